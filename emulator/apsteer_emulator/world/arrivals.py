@@ -4,10 +4,13 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from apsteer_common.arrays import Floats, Ints
 from apsteer_common.compilable import compilable
 from .draws import ARRIVAL_STREAM, DRAWS, TIE_STREAM, Keys, draw, random_word, threshold
+
+_LEAST_GUIDE_BITS = 8
 
 
 class Arrival(NamedTuple):
@@ -17,18 +20,24 @@ class Arrival(NamedTuple):
     tie_break: float
 
 
-class Demand(NamedTuple):
-    """Chances as thresholds. A list of them rises, and a draw picks the first that is above it."""
+class Outcomes(NamedTuple):
+    """Chances as thresholds that rise. A draw picks the first that is above it."""
 
+    rising: Ints
+    guide: NDArray[np.uint32]  # for each value of `draw >> shift`, the first that can be picked
+    shift: int
+
+
+class Demand(NamedTuple):
     chance: int  # of one arrival in a slot, unless there are `counts`
-    counts: Ints  # of at most 0, 1, 2, … arrivals
-    spots: Ints
+    counts: Outcomes  # 0, 1, 2, … arrivals
+    spots: Outcomes
 
 
 def demand_of(load: float, poisson: bool, shares: Floats) -> Demand:
     counts = np.arange(most_arrivals(load) + 1 if poisson else 0)
     log_chances = counts * math.log(load) - [math.lgamma(count + 1) for count in counts] - load
-    return Demand(int(threshold(min(load, 1))), _rising(np.exp(log_chances)), _rising(shares))
+    return Demand(int(threshold(min(load, 1))), _outcomes(np.exp(log_chances)), _outcomes(shares))
 
 
 def most_arrivals(rate: float) -> int:
@@ -36,8 +45,11 @@ def most_arrivals(rate: float) -> int:
     return int(rate + 9 * math.sqrt(rate) + 16)
 
 
-def _rising(chances: Floats) -> Ints:
-    return threshold(chances.cumsum() / chances.cumsum()[-1:])
+def _outcomes(chances: Floats) -> Outcomes:
+    rising = threshold(chances.cumsum() / chances.cumsum()[-1:])
+    shift = (DRAWS - 1).bit_length() - max(len(chances).bit_length(), _LEAST_GUIDE_BITS)
+    guide = rising.searchsorted(np.arange(0, DRAWS, 1 << shift), "right")
+    return Outcomes(rising, guide.astype(np.uint32), shift)
 
 
 @compilable
@@ -47,14 +59,14 @@ def draw_arrivals(
     """Fill in records with an Arrival's fields, and return how many."""
     count, chance, counts, key = 0, demand.chance, demand.counts, keys[ARRIVAL_STREAM]
     for slot in range(start, end):
-        if len(counts):
+        if len(counts.rising):
             for _ in range(_pick(counts, draw(key, slot))):
                 arrivals[count]["slot"] = slot
                 count += 1
         else:  # added, not branched on, since a processor cannot predict it
             arrivals[np.uint64(count)]["slot"] = slot
             count += draw(key, slot) < chance
-    before, order = -1, 0
+    before, order, spots = -1, 0, demand.spots
     for number in range(count):
         arrival = arrivals[number]
         slot = arrival["slot"]
@@ -62,7 +74,7 @@ def draw_arrivals(
         # The slot's own word gives its first tie-break, and is the key to all else in the slot.
         word = random_word(keys[TIE_STREAM], np.uint64(slot))
         tie_break = draw(word, 2 * order) if order else draw(keys[TIE_STREAM], slot)
-        spot = _pick(demand.spots, draw(word, 2 * order + 1)) if len(demand.spots) > 1 else 0
+        spot = _pick(spots, draw(word, 2 * order + 1)) if len(spots.rising) > 1 else 0
         arrival["id"], arrival["spot"], arrival["tie_break"] = (
             first_id + number,
             spot,
@@ -72,10 +84,10 @@ def draw_arrivals(
 
 
 @compilable
-def _pick(rising: Ints, drawn: int) -> int:
-    below, width = 0, len(rising)
-    while width > 1:  # a bisection with no branch to mispredict
-        half = width // 2
-        below += half & ((rising[np.uint64(below + half - 1)] - 1 - drawn) >> 63)
-        width -= half
-    return below
+def _pick(outcomes: Outcomes, drawn: int) -> int:
+    """On average it looks at fewer than two thresholds, however many there are."""
+    rising, picked = outcomes.rising, np.int64(outcomes.guide[np.uint64(drawn >> outcomes.shift)])
+    picked += rising[np.uint64(picked)] <= drawn  # added, since a processor cannot predict it
+    while rising[np.uint64(picked)] <= drawn:
+        picked += 1
+    return int(picked)
