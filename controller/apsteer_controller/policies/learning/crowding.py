@@ -54,7 +54,7 @@ def add_traffic(ap: Crowding, arrivals: float, slots: float) -> None:
 def expected_cost(
     ap: Crowding, backlog: float, blocked: bool, need: float, with_harm: bool
 ) -> float:
-    rate, wait = ap.service_rate, ap.blocked_wait if blocked else 0.0
+    rate, wait = ap.service_rate, ap.blocked_wait * blocked  # a branch would be mispredicted
     channels = math.ceil(backlog + need)  # they come whole
     # The first holds for a long queue, and the second for an AP that serves many at once.
     queued, alone = (
