@@ -6,6 +6,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 from apsteer_emulator.scenario.loading import load_scenario
+from apsteer_research.floor.ground import Ground
 from support.scenarios import AP, write_scenario
 
 THREE = """weight,a,b,c
@@ -76,6 +77,20 @@ def test_a_written_survey_loads_back_as_the_same_floor(cli, tmp_path):
     aps = [AP | {"name": name, "column": at} for name, at in zip(names, "abc", strict=True)]
     written = assert_loads_back(cli, tmp_path, surveyed(tmp_path, THREE + "2,,,\n", aps))
     assert written.startswith("weight,'=SUM(A1),")
+    aps = [ap | {"name": name} for ap, name in zip(aps, ["=1+1", "+5", "@2"], strict=True)]
+    written = assert_loads_back(cli, tmp_path, surveyed(tmp_path, THREE, aps))
+    assert written.startswith("weight,'=1+1,'+5,'@2")
+
+
+def test_a_survey_without_weights_is_said_to_have_none(cli, tmp_path):
+    scenario = surveyed(tmp_path, THREE.replace("weight", "people"), "abc")
+    assert "5 spots of equal weight" in cli("floor", scenario).out
+
+
+def test_arrivals_add_up_where_rows_repeat_a_position():
+    ground = Ground(np.array([[0.0, 0], [0, 0], [0, 0], [1, 0], [2, 0]]))
+    shares = np.array([0.25, 0.25, 0.25, 0.25, 0])
+    assert ground.means(ground.density(shares, shares > 0)).tolist() == [1.5, 0.5, 0]
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,8 @@ def test_a_copy_of_a_bundled_scenario_finds_its_map_and_says_so(tmp_path, capsys
         ({"map": "a.csv"}, {"power_dbm": 20}, "power_dbm is for .* this one is from a site survey"),
         (ROOM, {"column": "a"}, "column is for a floor from a site survey"),
         (ROOM, {"within_db": 3}, r"within_db belongs in the \[floor\] table"),
+        (ROOM | {"power_dbm": 20}, {}, r"power_dbm belongs in each \[\[ap"),
+        ({"map": "a.npy"}, {"power_dbm": 20}, "or save a radio map as .npz"),
         (None, {"x": 1}, r"there is no \[floor\]"),
     ],
 )

@@ -137,8 +137,11 @@ def test_the_venue_is_busy_but_not_overloaded():
         ({"ap": {"x": 3, "y": 60}}, "AP 'ap1': y is 60, .* the floor's depth, 50"),
         ({"ap": {"power_dbm": -90}}, "no spot that has users hears an AP"),
         ({"crowds": [CROWD, CROWD]}, "crowds: their shares add up to 1.2"),
-        ({"crowds": [CROWD | {"changes": [{"slot": 5}]}]}, "crowd 1: changes: give a new x"),
-        ({"crowds": [CROWD | {"changes": [{"slot": 5, "x": 121}]}]}, "changes: x is 121"),
+        (
+            {"crowds": [CROWD | {"changes": [{"slot": 5}]}]},
+            "crowd 1: changes: slot 5: give a new x",
+        ),
+        ({"crowds": [CROWD | {"changes": [{"slot": 5, "x": 121}]}]}, "changes: slot 5: x is 121"),
         (
             {"crowds": [CROWD | {"changes": [{"slot": n, "x": 1} for n in range(1_001)]}]},
             "they change at 1,000 slots, but the limit with 1,500 spots is 999",

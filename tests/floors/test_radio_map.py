@@ -42,6 +42,9 @@ def test_a_level_is_the_power_plus_the_gain_and_at_most_0(tmp_path, gains):
         ({"path_gain": GAINS - 80}, r"path_gain\[0, 0, 0\] is -80, but a gain is linear"),
         ({"path_gain": GAINS + 80}, r"path_gain\[0, 0, 0\] is 80, but a gain is linear"),
         ({"path_gain": np.where(GAINS, GAINS, np.nan)}, r"path_gain\[0, 0, 1\] is nan"),
+        ({"path_gain": GAINS.astype("f2")}, "float16, in which a gain below -75 dB becomes 0"),
+        ({"path_gain": np.sign(GAINS)}, r"path_gain\[0, 0, 0\] is 1, but a gain is linear"),
+        ({"path_gain": GAINS[:1]}, r"but the scenario has 2; give the scenario one \[\[ap"),
         ({"path_gain": GAINS * 0}, "no spot that has users hears an AP"),
         ({"path_gain": GAINS.astype(object)}, "pickled objects, which are never loaded"),
         ({"path_gain": GAINS, "cell_centers": np.zeros((3, 1, 3))}, r"cell_centers .*\[1, 3, 3\]"),
@@ -52,6 +55,12 @@ def test_a_refusal_has_the_file_the_place_and_the_fix(tmp_path, arrays, message)
     np.savez(tmp_path / "map.npz", **arrays)
     with pytest.raises(InputError, match=rf"map\.npz: .*{message}"):
         floor_of(tmp_path / "map.npz")
+
+
+def test_an_ap_that_reaches_nowhere_is_warned_of(tmp_path, capsys):
+    np.savez(tmp_path / "map.npz", path_gain=[GAINS[0], 0 * GAINS[1]])
+    assert floor_of(tmp_path / "map.npz").aps.tolist() == [0]
+    assert "path_gain[1]" in capsys.readouterr().err
 
 
 def test_size_is_judged_from_the_header_alone(tmp_path):

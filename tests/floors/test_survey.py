@@ -43,6 +43,12 @@ def links(floor):
         "# " + CLEAN,
         CLEAN.upper().replace("X,Y", "X (m),Y (m)"),
         CLEAN.replace("ap2\n", "ap2\nm,m,,dBm,dBm\n"),
+        CLEAN.replace("ap1,ap2", '"AP1\n(dBm)",ap2 [dBm]'),
+        "2024,survey\nFloor,2\n" + CLEAN,
+        CLEAN.replace("ap1,ap2", "RSSI,\n,,,ap1,ap2"),
+        CLEAN.replace("x,y,weight,ap1,ap2", ",,,ap1,ap2\nx,y,weight,dBm,dBm"),
+        CLEAN.replace("0.25", "25%").replace("1.5,1", "1.5 m,1m"),
+        CLEAN.replace("y,", "y (cm),").replace(".5,1,", ".5,100,"),
         CLEAN.replace(",,", ",NaN,").replace("-70", "−70 dBm"),
         'ap2,note,ap1,y,weight,x\n,"a, b",-60.5,1,2,.5\n-65.5,7,-70,1,0.25,1.5\n-90,,,1,1,2.5',
     ],
@@ -65,6 +71,28 @@ def test_a_column_may_be_named_or_numbered(read):
     aps = [{"column": "AP1 RSS(dBm)"}, {"column": 1}, {"name": "=c"}]
     floor = read("b,AP1 RSS(dBm),'=c\n-61,-62,-63\n100,-200,-70\n", aps, missing=[100, -200])
     assert links(floor) == [{0: -62, 1: -61, 2: -63}, {2: -70}]
+
+
+def test_a_header_of_addresses_is_found_by_its_other_columns(read):
+    content = CLEAN.replace("ap1,ap2", "00:11:22:33:44:55,00:11:22:33:44:56")
+    floor = read(content, [{"column": 4}, {"column": 5}])
+    assert (links(floor), floor.weights[0].tolist()) == (LINKS, [2, 0.25, 1])
+
+
+@pytest.mark.parametrize(
+    ("row", "weight"),
+    [
+        ("1.250;-60.5", 1.25),
+        ("1,250;-60", 1.25),
+        ("1,250\t-60,5", 1.25),
+        ('"1,250","-60,5"', 1.25),
+        ("1.250,-60", 1.25),
+        ("1\u202f250;-60", 1250),
+    ],
+)
+def test_a_weight_has_the_decimal_mark_of_its_file(read, row, weight):
+    separator = next(its for its in ";\t," if its in row)
+    assert read(f"weight{separator}ap1\n{row}\n", [{}]).weights[0].tolist() == [weight]
 
 
 def test_each_ap_has_its_own_noise_and_need(read):
@@ -97,6 +125,13 @@ def test_within_db_keeps_its_boundary(read):
         (CLEAN.replace("0.25", "-1"), "line 3, column 'weight': '-1' is not a weight"),
         (CLEAN.replace("0.25", ""), "line 3, column 'weight': the empty cell"),
         (CLEAN.replace("0.25", '"1,250"'), "write 1250 or 1.250"),
+        ("weight;ap1;ap2\n1.250;-60;-70\n", "line 2, column 'weight': .* write 1250 or 1,250"),
+        ("weight\tap1\tap2\n1,250\t-60.5\t-70\n", "write 1250 or 1.250"),
+        ("ap1,ap2\n60,70\n55,80\n", "line 2, column 'ap1': '60' and the levels after it are pos"),
+        ("x,y,ap,rssi\n1,1,ap1,-60\n1,1,ap2,-70\n", "'ap1' is not in the header, .* pivot"),
+        ("best,RSS ap1,RSS ap2\nap1,-60,-70\n", "`column` .* RSS ap1, RSS ap2"),
+        ("Floor,2\nx,y,AP 1,AP 2\n1,1,-60,-70\n", "line 2: .* did you mean 'AP 1'"),
+        ("id,room,ap1,ap2\n1,a,-60,-61\n,Mean,-60,-61\n", "line 3: 'Mean' looks like a summary"),
         (CLEAN.replace("1.5", "NaN"), "line 3, column 'x': 'NaN' is not a position"),
         (CLEAN.replace("-65.5", "-65,5"), "line 3: the number of cells is 6, .* semicolons"),
         (CLEAN.replace("-70,", ""), "line 3: the number of cells is 4"),
@@ -122,6 +157,24 @@ def test_zeros_and_empty_columns_are_warned_of(read, capsys):
     warnings = capsys.readouterr().err
     assert "add 0 to `missing`" in warnings
     assert "will get no users" in warnings
+
+
+@pytest.mark.parametrize(
+    ("content", "second", "warning"),
+    [
+        ("ap1,ap2\n-1,-70\n-60,-1\n", {}, "add -1 to `missing`"),
+        ("weights,ap1,ap2\n5,-60,-70\n", {}, "call it `weight`"),
+        ("room,ap1,ap2\n#101,-60,-70\nhall,-70,-60\n", {}, "if it is a spot, delete the #"),
+        ("ap1,ap2\n-60,-70\n,\n-70,-60\n", {}, "write NaN in it"),
+        (CLEAN, {"column": "ap1"}, "several APs read one column"),
+        ("ap1,ap2\n-60,-70\n,\n,\n", {}, ""),
+        ("room,ap1,ap2\n# old,-60,-70\n#N/A,-60,-70\n,,\nhall,-70,-60\n", {}, ""),
+    ],
+)
+def test_what_may_be_misread_is_warned_of(read, capsys, content, second, warning):
+    read(content, [{}, second])
+    warnings = capsys.readouterr().err
+    assert warning in warnings if warning else not warnings
 
 
 def test_too_many_rows_are_refused(read, monkeypatch):

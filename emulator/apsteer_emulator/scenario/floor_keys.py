@@ -63,6 +63,8 @@ def _is_geometry(table: Mapping[Any, Any]) -> bool:
         if key in (*SCENARIO_RANGES, "policy", "when_full", "changes") and key not in FLOOR_KEYS:
             hint = ", or in the crowd that it moves" if key == "changes" else ""
             raise InputError(f"{key} belongs at the top of the file, above [floor]{hint}")
+        if key in (*_AP_KEYS, "noise_dbm", "full_rate_dbm"):
+            raise InputError(f"{key} belongs in each [[ap]], not in [floor]")
         if key not in FLOOR_KEYS:
             raise InputError(unknown("key", str(key), FLOOR_KEYS))
     if not table.keys() & {"map", "width", "depth"}:
@@ -101,9 +103,11 @@ def _check_ap_keys(aps: Sequence[ScenarioAp], kind: str | None) -> None:
         for key, kinds in _AP_KEYS.items():
             if getattr(ap, key) is not None and kind not in kinds:
                 actual = f"this one is from {kind}" if kind else "there is no [floor]"
+                could_be_map = kind == _SURVEY and _RADIO_MAP in kinds
+                hint = ", or save a radio map as .npz" if could_be_map else ""
                 raise InputError(
                     f"AP {quoted(ap.name)}: {key} is for a floor from {' or '.join(kinds)}, "
-                    f"but {actual}; leave it out"
+                    f"but {actual}; leave it out{hint}"
                 )
 
 

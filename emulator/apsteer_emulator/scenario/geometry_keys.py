@@ -45,10 +45,11 @@ class _CrowdSection(Section):
         course = {0: crowd}
         with within("changes"):
             for change in by_slot(map(_CrowdChangeSection.read, self.changes)):
-                if not (keys := change.model_dump(exclude={"slot"}, exclude_none=True)):
-                    raise InputError("give a new x, y, radius or share")
-                course[change.slot] = crowd = replace(crowd, **keys)
-                _check_on_floor(crowd.x, crowd.y, grid)
+                with within(f"slot {change.slot:,}"):
+                    if not (keys := change.model_dump(exclude={"slot"}, exclude_none=True)):
+                        raise InputError("give a new x, y, radius or share")
+                    course[change.slot] = crowd = replace(crowd, **keys)
+                    _check_on_floor(crowd.x, crowd.y, grid)
         return course
 
 

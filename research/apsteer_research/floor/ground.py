@@ -1,6 +1,7 @@
 """Where spots and APs go on a map."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from apsteer_common.arrays import Floats
 from apsteer_emulator.world.floors.floor import Floor
@@ -34,6 +35,13 @@ class Ground:
         total = np.bincount(self._place_of_spot, np.where(known, values, 0))
         counts = np.bincount(self._place_of_spot, known)
         return np.where(counts, total / np.maximum(counts, 1), np.nan)
+
+    def density(self, shares: Floats, covered: NDArray[np.bool_]) -> Floats:
+        """For each spot, the arrivals of all spots in its place. The mean covered place has 1."""
+        places = np.count_nonzero(np.bincount(self._place_of_spot, covered))
+        totals = np.bincount(self._place_of_spot, shares).astype(np.float64)
+        density: Floats = totals[self._place_of_spot] * places
+        return density
 
     @property
     def edges(self) -> tuple[Floats, Floats]:

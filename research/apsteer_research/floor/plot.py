@@ -68,6 +68,8 @@ def _draw_maps(figure: Figure, assessment: Assessment, floor: Floor, ground: Gro
         axes.set_aspect("equal" if 0.25 < shape < 1.2 else "auto")
         axes.spines[:].set_visible(True)
         axes.grid(False)
+        axes.ticklabel_format(style="plain", useOffset=False)  # for map coordinates
+        axes.locator_params(axis="x", nbins=6)
         axes.label_outer()
 
     def paint(axes: Axes, values: Floats, colours: Colormap, least: float | None) -> ScalarMappable:
@@ -81,7 +83,7 @@ def _draw_maps(figure: Figure, assessment: Assessment, floor: Floor, ground: Gro
         paint(signal, levels, colormaps["viridis"], None),
     )
     shares = floor.shares_at(assessment.tightest.moment.slot)
-    density = paint(crowd, shares * np.isfinite(levels).sum(), _tints("Purples"), 0)
+    density = paint(crowd, ground.density(shares, floor.covered), _tints("Purples"), 0)
     density.set_clim(0, max(2, density.get_clim()[1]))  # or an even crowd would look packed
     _key(crowd, "Where users arrive", "Arrivals (mean spot = 1)", density)
     size = float(np.clip(14_000 * shape / len(places), 3, 150))

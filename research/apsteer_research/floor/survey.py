@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
@@ -12,8 +13,8 @@ from apsteer_common.text_file import inert
 from apsteer_emulator.scenario.scenario import Scenario
 from apsteer_emulator.world.floors.floor import Floor
 from apsteer_emulator.world.floors.survey import MAX_SURVEY_BYTES
+from apsteer_emulator.world.floors.survey_columns import read_layout
 from apsteer_emulator.world.tables.cells import plain
-from apsteer_emulator.world.tables.table import read_table
 from apsteer_research.output.folder import OutputFolder
 
 
@@ -27,7 +28,7 @@ def check_survey(scenario: Scenario, path: Path) -> Floor:
         raise InputError(f"{path}: the scenario reads this file; choose another name")
     headings: dict[str, int] = {}
     for position, heading in enumerate(_headings(scenario, floor)):
-        if headings.setdefault(plain(heading), position) != position:
+        if headings.setdefault(plain(str(inert(heading))), position) != position:
             raise InputError(
                 f"two of the survey's columns would be {quoted(heading)}; rename the AP"
             )
@@ -66,10 +67,13 @@ def _check_header(scenario: Scenario, floor: Floor) -> None:
     """By the reader itself, to which some names look like numbers."""
     sample, headings = io.StringIO(), _headings(scenario, floor)
     _write(sample, headings, islice(_rows(floor, len(scenario.aps), 0), 3))
-    if len(read_table(sample.getvalue(), scenario.aps[0].name).names) != len(headings):
-        raise InputError(
-            "a header of these APs' names would be read as numbers; start each name with a word"
-        )
+    with suppress(InputError):
+        layout = read_layout(sample.getvalue(), [ap.name for ap in scenario.aps])
+        if layout.xy + layout.weight + layout.aps == list(range(len(headings))):
+            return
+    raise InputError(
+        "a header of these APs' names would be read as numbers; start each name with a word"
+    )
 
 
 def _rows(floor: Floor, ap_count: int, slot: int) -> Iterator[list[object]]:

@@ -16,6 +16,9 @@ def describe(assessment: Assessment) -> list[Block]:
     spots = "no floor, so every user hears every AP at full rate"
     if scenario.floor:
         spots = counted(len(scenario.floor.starts) - 1, "spot")
+        weights = scenario.floor.weights.values()
+        if all(len(its) > 1 and its.min() == its.max() for its in weights):
+            spots += " of equal weight"  # which shows if a survey's weights were not found
     moment, coverage = period.moment, "Every spot with users hears an AP."
     if period.uncovered:
         coverage = f"{100 * period.uncovered:.3g}% of the floor, by weight, hears no AP."

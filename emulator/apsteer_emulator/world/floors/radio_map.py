@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from apsteer_common.arrays import Floats
 from apsteer_common.errors import InputError, printable
+from apsteer_common.logs import get_logger
 from .hearing import BLOCK_CELLS, MAX_SPOTS, Hearing, computed_levels, too_many_spots
 
 MAX_GAINS = 2**28  # APs times cells: 1 GB as Sionna saves them
@@ -33,6 +34,13 @@ def read_radio_map(
         ap_xy = _positions(archive, "tx_positions", (shape[0], 3), "[AP, 3]")
         gains = _load(archive, "path_gain")
     _check_gains(gains)
+    if 0 < len(silent := np.flatnonzero(~gains.any(axis=(1, 2)))) < len(gains):
+        get_logger().warning(
+            "an AP's gains are all 0, so that AP will get no users",
+            file=str(path),
+            first=f"path_gain[{silent[0]}]",
+            aps=len(silent),
+        )
     gains, step = gains.reshape(shape[0], -1), BLOCK_CELLS // shape[0]
     powers = np.array(powers_dbm)
     for first in range(0, gains.shape[1], step):
@@ -86,7 +94,8 @@ def _gain_shape(archive: zipfile.ZipFile, ap_count: int) -> tuple[int, ...]:
     if len(shape) != 3 or min(shape) < 1:
         raise InputError(f"path_gain has the shape {list(shape)}; save it as [AP, y, x]")
     if shape[0] != ap_count:
-        fix = "move the APs' axis first" if ap_count == shape[2] else "give each of them an [[ap]]"
+        fix = "give the scenario one [[ap]] for each AP of the map, in the same order"
+        fix = "move the APs' axis first" if ap_count == shape[2] else fix
         raise InputError(
             f"path_gain has the shape {list(shape)}, which as [AP, y, x] is {shape[0]:,} APs, "
             f"but the scenario has {ap_count:,}; {fix}"
@@ -119,11 +128,16 @@ def _positions(
 
 
 def _check_gains(gains: NDArray[Any]) -> None:
+    if gains.dtype.name == "float16":
+        raise InputError(
+            "path_gain holds float16, in which a gain below -75 dB becomes 0; "
+            "save the original gains as float32"
+        )
     for ap, its in enumerate(gains):
         wrong = ~((its >= 0) & (its < np.inf))
-        # A cell beside an antenna may be above 1, but never most of them.
-        if not wrong.any() and 2 * np.count_nonzero(its > 1) > np.count_nonzero(its):
-            wrong = its > 1
+        # A cell beside an antenna may reach 1, but never most of them.
+        if not wrong.any() and 2 * np.count_nonzero(its >= 1) > np.count_nonzero(its):
+            wrong = its >= 1
         if wrong.any():
             y, x = np.argwhere(wrong)[0]
             raise InputError(

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
@@ -14,30 +15,36 @@ from apsteer_common.arrays import Floats
 from apsteer_common.errors import InputError, quoted
 from apsteer_common.limits import SIGNAL_DBM, Range
 from apsteer_common.logs import get_logger
-from apsteer_emulator.world.tables.cells import is_gap, is_summary, number_in, plain
+from apsteer_emulator.world.tables.cells import (
+    SPREADSHEET_ERROR,
+    is_gap,
+    is_number,
+    is_summary,
+    number_in,
+    plain,
+)
 from apsteer_emulator.world.tables.head import HEAD_ROWS, Head
-from apsteer_emulator.world.tables.rows import Row
+from apsteer_emulator.world.tables.rows import Row, split
 from apsteer_emulator.world.tables.table import (
     column_label,
-    find_column,
-    read_table,
     read_table_text,
     summary_row,
     uneven_row,
-    unknown_column,
 )
 from .hearing import BLOCK_CELLS, MAX_SPOTS, Hearing, too_many_spots
+from .survey_columns import Layout, read_layout
 
 MAX_SURVEY_BYTES = 256 * 2**20
 
 _WEIGHT = Range(0, 1e15)
 _POSITION = Range(-1e9, 1e9)
 _TOO_STRONG_DBM = -10  # what a device hears when it all but touches the AP
-_HOW_TO_CHOOSE = "the AP's `column`"
-_UNIT = re.compile(r" ?[(\[].*[)\]]$")
 _WITH_DIGIT = re.compile(r"\n[^#\d\n]*\d")  # a line that is not a comment
-_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_HASH_LABEL = re.compile(rf"\n(?!{SPREADSHEET_ERROR})(#\w.*)", re.IGNORECASE)  # such as room #101
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_THOUSANDS_SPACE = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
 _ROWS_AT_ONCE = 500  # more would leave the cache
+_APS_TRIED = 100  # for the decimal mark
 _MOST_REMEMBERED = 100_000
 
 
@@ -51,29 +58,51 @@ def read_survey(
         islice(_WITH_DIGIT.finditer(text), most_lines, None), 0
     ):
         raise _too_long()
-    head = read_table(text, columns[0])
-    of_aps = _ap_columns(head, columns)
-    x, y, weight = (_own_column(head, name, of_aps) for name in ("x", "y", "weight"))
-    levels = _Columns(head, of_aps, partial(_level, missing))
-    weights = _Columns(head, weight, partial(_weight, head.separator))
-    places = _Columns(head, x + y if x and y else [], partial(_number, "a position", _POSITION))
-    rows = _spots(head, max(of_aps + x + y + weight))
+    layout = read_layout(text, columns)
+    head = layout.head
+    _check_signs(layout, missing)
+    levels = _Columns(head, layout.aps, partial(_level, missing))
+    weights = _Columns(head, layout.weight, partial(_weight, _decimal_mark(layout)))
+    places = _Columns(head, layout.xy, _position)
+    rows = _spots(path, layout)
     weight_blocks, place_blocks = [], []
-    weakest, zeros = np.full(len(of_aps), math.inf), 0
+    weakest, too_strong = np.full(len(columns), math.inf), Counter[float]()
     while block := list(islice(rows, min(_ROWS_AT_ONCE, BLOCK_CELLS // head.width + 1))):
         place_blocks.append(places.read(block))
-        weight_blocks.append(weights.read(block)[:, 0] if weight else np.ones(len(block)))
+        weight_blocks.append(weights.read(block)[:, 0] if layout.weight else np.ones(len(block)))
         hearing.add(found := levels.read(block))
         weakest = np.fmin(weakest, np.fmin.reduce(found))
-        zeros += int((found == 0).sum())
-    _check_levels(path, [column_label(head, at) for at in of_aps], weakest, zeros)
+        too_strong.update(found[found > _TOO_STRONG_DBM].round(3).tolist())
+    _check_levels(path, [column_label(head, at) for at in layout.aps], weakest, too_strong)
+    _warn_of_columns(path, layout)
+    _warn_of_comments(path, layout, text)
     all_weights = np.concatenate(weight_blocks)
     if not all_weights.any():
         raise InputError("every weight is 0, so no user can arrive; give some spot a weight")
-    return all_weights, np.concatenate(place_blocks) if x and y else None
+    return all_weights, np.concatenate(place_blocks) * layout.metres if layout.xy else None
 
 
-def _check_levels(path: Path, labels: list[str], weakest: Floats, zeros: int) -> None:
+def _check_signs(layout: Layout, missing: Collection[float]) -> None:
+    """Several positive values and no negative one are not marks for "not heard"."""
+    positive: dict[float, tuple[Row, int]] = {}
+    for row in layout.head.rows:
+        for position in layout.aps:
+            if (level := number_in(row.cell(position))) and level not in missing:
+                if level < 0:
+                    return
+                positive.setdefault(level, (row, position))
+    if len(positive) > 2:
+        row, position = next(iter(positive.values()))
+        raise InputError(
+            f"line {row.line}, column {column_label(layout.head, position)}: "
+            f"{quoted(row.cells[position])} and the levels after it are positive, so they are "
+            "not in dBm, such as -67; convert them to dBm, or check each AP's `column`"
+        )
+
+
+def _check_levels(
+    path: Path, labels: list[str], weakest: Floats, too_strong: Counter[float]
+) -> None:
     """`weakest` is each AP's lowest level, or infinity if it has none."""
     if _TOO_STRONG_DBM < weakest.min() <= 0:
         raise InputError(
@@ -87,12 +116,46 @@ def _check_levels(path: Path, labels: list[str], weakest: Floats, zeros: int) ->
             first_column=labels[silent.argmax()],
             columns=int(silent.sum()),
         )
-    if zeros:
+    for commonest, _ in too_strong.most_common(1):
         get_logger().warning(
-            'levels of 0 are read as full strength; if they mean "not heard", add 0 to `missing`',
+            f"levels above {_TOO_STRONG_DBM} are read as full strength; check that they are in "
+            f'dBm, and if they mean "not heard", add {commonest:g} to `missing`',
             file=str(path),
-            cells=zeros,
+            cells=too_strong.total(),
         )
+
+
+def _warn_of_columns(path: Path, layout: Layout) -> None:
+    head, [(commonest, aps)] = layout.head, Counter(layout.aps).most_common(1)
+    if aps > 1:
+        get_logger().warning(
+            "several APs read one column; check their `column` unless they stand in one place",
+            file=str(path),
+            column=column_label(head, commonest),
+        )
+    alike = (at for at, name in enumerate(head.names) if "weight" in plain(name))
+    if not layout.weight and (unread := [at for at in alike if at not in layout.aps]):
+        get_logger().warning(
+            "all spots weigh the same; if this column has their weights, call it `weight`",
+            file=str(path),
+            column=column_label(head, unread[0]),
+        )
+
+
+def _warn_of_comments(path: Path, layout: Layout, text: str) -> None:
+    """Where the first column holds labels, a # may be part of one."""
+    if 0 in layout.used:
+        return
+    of_aps = set(layout.aps)
+    for comment in _HASH_LABEL.finditer(text):
+        cells = enumerate(split(comment[1], layout.head.separator))
+        if any((number_in(cell) or 0) < 0 for at, cell in cells if at in of_aps):
+            get_logger().warning(
+                "a line that starts with # is left out as a comment; if it is a spot, delete the #",
+                file=str(path),
+                first_line=text.count("\n", 0, comment.end()) + 1,
+            )
+            return
 
 
 class _Columns(dict[str, float]):
@@ -122,51 +185,25 @@ class _Columns(dict[str, float]):
         return np.fromiter(values, np.float64, len(values)).reshape(len(rows), -1)
 
 
-def _ap_columns(head: Head, columns: Sequence[str | int]) -> list[int]:
-    positions = []
-    for column in columns:
-        if isinstance(column, str) and head.header and plain(column) not in head.positions:
-            if plain(f"'{column}") not in head.positions:
-                raise InputError(f"line {head.header.line}: {_no_column(head, column, columns)}")
-            column = f"'{column}"  # as it is written so that a spreadsheet sees no formula
-        positions.append(find_column(head, column, _HOW_TO_CHOOSE))
-    return positions
-
-
-def _no_column(head: Head, name: str, columns: Sequence[str | int]) -> str:
-    taken = {"", "x", "y", "weight", *(plain(str(column)) for column in columns)}
-    free = (cell[:60] for cell in head.names if plain(cell) not in taken)
-    return (
-        f"an AP needs a column of its name, or else the key `column` in its [[ap]]: "
-        f"{unknown_column(head, name, free)}"
-    )
-
-
-def _own_column(head: Head, name: str, of_aps: list[int]) -> list[int]:
-    """Its position, or none. A unit may follow the name, as in `x (m)`."""
-    found = [
-        position
-        for cell, positions in head.positions.items()
-        if _UNIT.sub("", cell) == name
-        for position in positions
-        if position not in of_aps
-    ]
-    if head.header and len(found) > 1:
-        raise InputError(
-            f"line {head.header.line}: columns {found[0] + 1} and {found[1] + 1} are both called "
-            f"{quoted(name)}; rename one"
-        )
-    return found
-
-
-def _spots(head: Head, last_used: int) -> Iterator[Row]:
+def _spots(path: Path, layout: Layout) -> Iterator[Row]:
+    head = layout.head
     width, count = len((head.header or head.rows[0]).cells), 0
     # Below a header that ends in a separator, a row may do without it.
-    least = max(last_used + 1, len(head.names))
-    for row in chain(head.rows, head.rest):
-        if not any(row.cells):
+    least = max(max(layout.used) + 1, len(head.names))
+    # With nothing but levels, a spot that hears no AP looks like an empty row.
+    in_doubt, empty_line = len(set(layout.aps)) == head.width, 0
+    for row in chain(head.empty_above, head.rows, head.rest):
+        if not (label := row.label):
+            empty_line = empty_line or row.line
             continue
-        if is_summary(row.cells[0]):
+        if in_doubt and empty_line:
+            in_doubt = False
+            get_logger().warning(
+                "empty rows are left out; if one is a spot that hears no AP, write NaN in it",
+                file=str(path),
+                first_line=empty_line,
+            )
+        if is_summary(label):
             raise summary_row(row)
         # A lost or an added cell would give one AP the levels of another.
         if len(row.cells) != width and (len(row.cells) < least or any(row.cells[width:])):
@@ -197,17 +234,34 @@ def _level(missing: Collection[float], cell: str) -> float:
     return level
 
 
-def _weight(separator: str, cell: str) -> float:
-    if separator == "," and "," in cell and _THOUSANDS.fullmatch(cell):
+def _decimal_mark(layout: Layout) -> str:
+    """That of most numbers which leave no doubt, or else the one that goes with the separator."""
+    if not layout.weight:
+        return "."
+    columns = [*layout.weight, *layout.xy, *layout.aps[:_APS_TRIED]]
+    cells = {row.cell(position) for row in layout.head.rows for position in columns}
+    sure = "".join(cell for cell in cells if is_number(cell) and not _THOUSANDS.fullmatch(cell))
+    return max(",." if layout.head.separator == ";" else ".,", key=sure.count)
+
+
+def _weight(decimal_mark: str, cell: str) -> float:
+    if decimal_mark not in cell and _THOUSANDS.fullmatch(cell):
+        whole, rest = cell[:-4], cell[-3:]
         raise InputError(
-            f"the comma in {quoted(cell)} could mark thousands or decimals; "
-            f"write {cell.replace(',', '')} or {cell.replace(',', '.')}"
+            f"the {'comma' if ',' in cell else 'point'} in {quoted(cell)} could mark thousands or "
+            f"decimals; write {whole}{rest} or {whole}{decimal_mark}{rest}"
         )
-    return _number("a weight", _WEIGHT, cell)
+    return _number("a weight", _WEIGHT, cell, "%") / (100 if plain(cell).endswith("%") else 1)
 
 
-def _number(kind: str, allowed: Range, cell: str) -> float:
+def _position(cell: str) -> float:
+    return _number("a position", _POSITION, cell, "m")
+
+
+def _number(kind: str, allowed: Range, cell: str, unit: str) -> float:
     number = number_in(cell)
+    if number is None:
+        number = number_in(_THOUSANDS_SPACE.sub("", plain(cell)).removesuffix(unit))
     if number is None or not allowed.low <= number <= allowed.high:
         what = quoted(cell) if cell else "the empty cell"
         raise InputError(f"{what} is not {kind}, which is {allowed}; correct it or delete the row")

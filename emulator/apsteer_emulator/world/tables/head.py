@@ -1,11 +1,12 @@
 """Find where a file's title and header end and its samples begin."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, takewhile
 
 from apsteer_common.errors import InputError, quoted
+from apsteer_common.text_file import inert
 from .cells import is_gap, is_name, is_number, is_unit, plain
 from .rows import Row, read_rows, split
 
@@ -20,6 +21,7 @@ class Head:
     rows: list[Row]  # the first rows of samples; at least one
     rest: Iterator[Row]
     empty_above: list[Row]  # just above `rows`
+    around_header: Sequence[Row] = ()  # the row above it, and the units below
 
     @property
     def filled_rows(self) -> list[Row]:
@@ -42,8 +44,10 @@ class Head:
         return positions
 
 
-def read_head(text: str, separator: str, name: str | None) -> Head:
-    """`name` is that of the wanted column. It settles which row is the header."""
+def read_head(
+    text: str, separator: str, name: str | None, is_header: Callable[[Row], bool] | None = None
+) -> Head:
+    """`name`, that of the wanted column, settles which row is the header. Or `is_header` may."""
     rest = read_rows(text, separator)
     rows = _first_rows(rest)
     first = next((at for at, row in enumerate(rows) if any(map(is_number, row.cells))), None)
@@ -54,6 +58,9 @@ def read_head(text: str, separator: str, name: str | None) -> Head:
     at = _named_header(rows, name) if name else None
     if at is None:
         at = _likely_header(rows[:first], rows[first])
+        known = (n for n, row in enumerate(rows[:_MOST_TITLE_ROWS]) if is_header and is_header(row))
+        if (first_known := next(known, None)) is not None:
+            at = max(at or 0, first_known)
     if at is None:
         start = next(at for at, row in enumerate(rows) if not _is_text(row, rows[first]))
         header = _commented_header(rows[start], separator)
@@ -74,7 +81,8 @@ def read_head(text: str, separator: str, name: str | None) -> Head:
     if start == len(rows):
         raise InputError(f"line {rows[-1].line}: there are no samples below the header")
     empty = takewhile(lambda row: not any(row.cells), reversed(rows[:start]))
-    return Head(separator, header, rows[start:], rest, list(empty)[::-1])
+    around = [] if at is None else rows[:at][-1:] + rows[at + 1 : start]
+    return Head(separator, header, rows[start:], rest, list(empty)[::-1], around)
 
 
 def _first_rows(rest: Iterator[Row]) -> list[Row]:
@@ -95,12 +103,12 @@ def _without_numbers(rows: list[Row]) -> str:
 
 def _named_header(rows: list[Row], name: str) -> int | None:
     """The last row with this name above the samples, since a title may have it too."""
-    wanted, found = plain(name), None
+    wanted, found = {plain(name), plain(str(inert(name)))}, None
     for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         numbers = [is_number(cell) for cell in row.filled]
         if any(numbers) and (found is not None or not is_name(row.cells[0])):
             break
-        if wanted in map(plain, row.cells) and not (numbers[1:] and all(numbers[1:])):
+        if not wanted.isdisjoint(map(plain, row.cells)) and not (numbers[1:] and all(numbers[1:])):
             found = at
     return found
 

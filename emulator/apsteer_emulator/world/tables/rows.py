@@ -32,6 +32,11 @@ class Row:
             end -= 1
         return self.cells[:end]
 
+    @property
+    def label(self) -> str:
+        """The first cell that is not empty."""
+        return next(filter(None, self.cells), "")
+
     def cell(self, position: int) -> str:
         return self.cells[position] if position < len(self.cells) else ""
 

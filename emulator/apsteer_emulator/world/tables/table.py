@@ -1,6 +1,6 @@
 """A text as a table, and its columns by name or number."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from apsteer_common.errors import InputError, quoted, unknown
@@ -19,13 +19,15 @@ def read_table_text(path: Path, max_bytes: int) -> str:
     return read_text(path, max_bytes, any_script=True)
 
 
-def read_table(text: str, column: str | int | None) -> Head:
+def read_table(
+    text: str, column: str | int | None, is_header: Callable[[Row], bool] | None = None
+) -> Head:
     """`column` is one that the caller wants. It settles the header and the meaning of commas."""
     name = column if isinstance(column, str) else None
     declared = declared_separator(text)
-    head = read_head(text, declared or likely_separator(text), name)
+    head = read_head(text, declared or likely_separator(text), name, is_header)
     if not declared and head.separator == "," and commas_are_decimal(head, column):
-        return read_head(text, ";", name)
+        return read_head(text, ";", name, is_header)
     return head
 
 
@@ -77,7 +79,7 @@ def _named(head: Head, name: str, how_to_choose: str) -> int:
 def unknown_column(head: Head, name: str, choices: Iterable[str]) -> str:
     garbled = any("\ufffd" in cell for cell in head.names)
     hint = " The header is not UTF-8: save the file as UTF-8, or give the column's number"
-    message = unknown("column", name, choices)
+    message = unknown("column", name, (" ".join(choice.split()) for choice in choices))
     return f"{message}{'.' * (message[-1] != '?')}{hint}" if garbled else message
 
 
@@ -99,6 +101,5 @@ def uneven_row(head: Head, row: Row) -> InputError:
 
 def summary_row(row: Row) -> InputError:
     return InputError(
-        f"line {row.line}: {quoted(row.cells[0])} looks like a summary, not a sample; "
-        "delete the line"
+        f"line {row.line}: {quoted(row.label)} looks like a summary, not a sample; delete the line"
     )
