@@ -1,9 +1,13 @@
 """One core on `office`, beside a plain SimPy model of it; and 1,000 APs beside 100."""
 
 import itertools
+import json
 import math
+import os
 import random
+import subprocess
 import sys
+import tempfile
 import tracemalloc
 from collections import deque
 from collections.abc import Iterator
@@ -102,16 +106,16 @@ def beats_simpy() -> bool:
     return theirs / ours[0] >= LEAST_SPEED_UP and math.isclose(their_cost, costs[0], rel_tol=0.05)
 
 
-def hall_of(aps: int) -> apsteer.Scenario:
+def hall_of(aps: int) -> dict[str, Any]:
     """On a grid, 20 m apart, at 70% of capacity. Nearly every spot hears its 32 APs."""
     side = 20 * aps**0.5
     ap = {"count": aps, "channels": 6, "clear_probability": 0.8, "mild_probability": 0.1}
     floor = {"width": side, "depth": side, "model": "indoor-open", "spacing": 4}
-    return apsteer.load_scenario(at_load({"floor": floor, "ap": [ap], "slots": 20_000}, 0.7))
+    return at_load({"floor": floor, "ap": [ap], "slots": 20_000}, 0.7)
 
 
-def scales() -> bool:
-    scenarios = [hall_of(100), hall_of(1_000)]
+def engine_scales() -> bool:
+    scenarios = [apsteer.load_scenario(hall_of(aps)) for aps in (100, 1_000)]
     runs, peaks = [partial(simulate, scenario, Adaptive()) for scenario in scenarios], []
     times = least_cpu_seconds(*runs, repeats=5)
     for scenario, run, seconds in zip(scenarios, runs, times, strict=True):
@@ -125,10 +129,51 @@ def scales() -> bool:
             f"spot, {scenario.load_at(0):.0f} users a slot: {seconds:.2f} s, "
             f"{peaks[-1] / 1e6:.1f} MB"
         )
-    time, memory = times[1] / times[0], peaks[1] / peaks[0]
+    return _grows_little(*zip(times, peaks, strict=True))
+
+
+def command_scales(folder: Path) -> bool:
+    """The same halls through `apsteer compare`, which also builds the floor and its capacity."""
+    costs = []
+    for aps in (100, 1_000):
+        keys, file = hall_of(aps), folder / f"{aps}.toml"
+        (ap,), floor = keys.pop("ap"), keys.pop("floor")
+        tables = {"": keys, "[floor]\n": floor, "[[ap]]\n": ap}
+        file.write_text(
+            "".join(
+                title + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+                for title, table in tables.items()
+            )
+        )
+        seconds, megabytes = min(_cost_of_comparing(file) for _ in range(3))
+        costs.append((seconds, megabytes))
+        print(f"{aps:,} APs, the whole command: {seconds:.1f} s, {megabytes:.0f} MB")
+    return _grows_little(*costs)
+
+
+def _cost_of_comparing(file: Path) -> tuple[float, float]:
+    command = [
+        sys.executable,
+        "-m",
+        "apsteer",
+        "compare",
+        str(file),
+        "--policy=adaptive",
+        "--runs=1",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
+
+
+def _grows_little(small: tuple[float, float], large: tuple[float, float]) -> bool:
+    time, memory = large[0] / small[0], large[1] / small[1]
     print(f"{time:.1f} times the time, {memory:.1f} times the memory (target: {MOST_GROWTH})")
     return max(time, memory) <= MOST_GROWTH
 
 
 if __name__ == "__main__":
-    sys.exit(0 if all([beats_simpy(), scales()]) else 1)
+    with tempfile.TemporaryDirectory() as scratch:
+        # The commands go first, since a child's peak memory starts from its parent's.
+        sys.exit(0 if all([command_scales(Path(scratch)), beats_simpy(), engine_scales()]) else 1)
