@@ -2,6 +2,8 @@
 
 import os
 import re
+from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,13 +15,14 @@ from apsteer_common import defaults, limits
 from apsteer_common.errors import InputError, quoted
 
 
-@with_security("report")
+@with_security("report", "ask")
 def agent(
     *,
     ap: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="The AP to play, by name. May be repeated; or set APSTEER_AP."
+            metavar="NAME",
+            help="The AP to play, or the name for a real one. May be repeated; or set APSTEER_AP.",
         ),
     ] = None,
     position: Annotated[
@@ -30,6 +33,17 @@ def agent(
             "The APs to play, by position in the scenario, from 0. N-M/K is every Kth from N to M.",
         ),
     ] = None,
+    hostapd: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="SOCKET",
+            readable=False,
+            help="Attach a real AP by hostapd's control socket. May be repeated.",
+        ),
+    ] = None,
+    steer: Annotated[
+        bool, service_option("steer", None, "Ask a real AP's stations to move; else only watch.")
+    ] = False,
     controller: options.Controller = defaults.CONTROLLER_ADDRESS,
     emulator: Annotated[
         str, service_option("emulator", "HOST:PORT", "The emulator's address.")
@@ -40,30 +54,50 @@ def agent(
     supervised: options.Supervised = False,
     security: Security,
 ) -> None:
-    """Run an AP agent alone. It takes its AP's profile from the emulator."""
+    """Run an AP agent alone, for the emulator's APs or for real ones."""
     from apsteer.commands.lifecycle import begin, until_signalled
 
     begin(log_level, supervised)
 
-    from apsteer_agent.emulated.host import host_agents
+    from apsteer_agent.host import attach_real, play_emulated
     from apsteer_common.address import Listen
     from apsteer_common.tasks import together
 
     # Not left to typer, which would split a name at its spaces.
     if not ap and (named := os.environ.get("APSTEER_AP")):
         ap = [named]
-    claims = [
-        *dict.fromkeys(limits.check_name("--ap", name) for name in ap or ()),
-        *_positions(position),
-    ]
-    if not claims:
-        raise InputError("say which AP to play, with --ap NAME or --position N")
-    listen = Listen.unless_off(metrics, defaults.AGENT_METRICS_ADDRESS)
-    until_signalled(
-        lambda stop: together(
-            host_agents(claims, emulator, controller, listen, health, security), stop.wait()
+    names = [limits.check_name("--ap", name) for name in ap or ()]
+    if hostapd:
+        if position is not None:
+            raise InputError("--position is for the emulator's APs, so it cannot go with --hostapd")
+        host = partial(attach_real, _named_sockets(hostapd, names), steer)
+    elif steer:
+        raise InputError("--steer is for real APs; say which, with --hostapd SOCKET")
+    elif claims := [*dict.fromkeys(names), *_positions(position)]:
+        host = partial(play_emulated, claims, emulator)
+    else:
+        raise InputError(
+            "say which AP to play, with --ap NAME or --position N, or attach a real one with "
+            "--hostapd SOCKET"
         )
-    )
+    listen = Listen.unless_off(metrics, defaults.AGENT_METRICS_ADDRESS)
+    until_signalled(lambda stop: together(host(controller, listen, health, security), stop.wait()))
+
+
+def _named_sockets(sockets: list[Path], names: list[str]) -> dict[str, Path]:
+    from apsteer_agent.hostapd.control import check_socket
+
+    for socket in sockets:
+        check_socket(socket)
+    if len({os.path.realpath(socket) for socket in sockets}) < len(sockets):
+        raise InputError("--hostapd gives one socket twice")
+    names = names or [limits.check_name("a socket's name", socket.name) for socket in sockets]
+    if not len(set(map(limits.identity, names))) == len(names) == len(sockets):
+        raise InputError(
+            f"the APs' names would be {quoted(names)}, but each socket needs one of its own; "
+            "give one --ap NAME for each --hostapd, in the same order"
+        )
+    return dict(zip(names, sockets, strict=True))
 
 
 def _positions(text: str | None) -> range:

@@ -4,9 +4,10 @@ from dataclasses import MISSING, fields, is_dataclass
 from operator import attrgetter
 from typing import Any, TypeVar
 
+from apsteer_common import wifi
 from apsteer_common.answers import Answer, ApEstimate, ApStatus, CandidateScore, Status
 from apsteer_common.ap import ApProfile, ApReport, Totals
-from apsteer_proto.v1 import ap_pb2
+from apsteer_proto.v1 import ap_pb2, wifi_pb2
 from apsteer_proto.v1 import association_pb2 as pb
 
 Value = TypeVar("Value")
@@ -18,6 +19,13 @@ _MESSAGES: dict[Any, Any] = {
     Status: pb.GetStatusResponse,
     ApStatus: pb.ApStatus,
     ApEstimate: pb.Estimate,
+    wifi.Bss: wifi_pb2.Bss,
+    wifi.StationView: wifi_pb2.StationView,
+    wifi.ListedStation: wifi_pb2.ListedStation,
+    wifi.Sighting: wifi_pb2.Sighting,
+    wifi.Surroundings: wifi_pb2.Surroundings,
+    wifi.Neighbor: wifi_pb2.Neighbor,
+    wifi.Roam: wifi_pb2.Roam,
 }
 _KINDS = {message: kind for kind, message in _MESSAGES.items()}
 _ENUMS = ("state", "when_full")  # AP_STATE_UP is "up", and WHEN_FULL_SKIP is "skip"

@@ -18,7 +18,7 @@ def test_version():
 
 
 def test_help_and_agents_load_no_heavy_library():
-    program = "import sys, apsteer.cli, apsteer_agent.emulated.host; print(*sys.modules)"
+    program = "import sys, apsteer.cli, apsteer_agent.host; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     )

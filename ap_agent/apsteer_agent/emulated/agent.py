@@ -5,6 +5,7 @@ import time
 
 import grpc
 
+from apsteer_agent.metrics import ApFigures
 from apsteer_agent.reporter import Reporter
 from apsteer_agent.streams import RETRY_SECONDS, open_stream, receive, send
 from apsteer_common import defaults
@@ -26,12 +27,15 @@ class Agent:
     """Plays one AP of the emulator's scenario, given by name or by position from 0."""
 
     def __init__(self, claim: str | int, emulator: Connection, controller: Connection) -> None:
-        self.playing: tuple[ApQueue, Reporter] | None = None
+        self._playing: tuple[ApQueue, Reporter] | None = None
         self._claim = claim
         self._emulator = emulator
         self._controller = controller
         self._error: CallError | None = None
         self._log = get_logger(ap=claim)
+
+    def figures(self) -> ApFigures | None:
+        return ApFigures(self._playing[1], len(self._playing[0])) if self._playing else None
 
     async def run(self) -> None:
         """Play until cancelled, waiting for an emulator that is away. Raises if it is refused."""
@@ -63,7 +67,7 @@ class Agent:
         profile = from_message(ApProfile, part.profile)
         queue = ApQueue(profile.max_users, part.report_every, part.slot, part.handover_slots)
         async with Reporter(part.name, profile, self._controller) as reporter:
-            self.playing = queue, reporter
+            self._playing = queue, reporter
             reporter.send(queue.take_report())
             try:
                 while True:
@@ -75,7 +79,7 @@ class Agent:
                     await reporter.fall_silent()
                 raise
             finally:
-                self.playing = None
+                self._playing = None
 
 
 async def _play_batch(batch: pb.SlotBatch, queue: ApQueue, reporter: Reporter) -> pb.SlotOutcomes:

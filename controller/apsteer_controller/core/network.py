@@ -28,6 +28,7 @@ from .bookings import Booking, Bookings
 from .errors import LimitError, NameTakenError
 from .responsiveness import Responsiveness
 from .roster import Ap, Roster, Session
+from .stations import StationDirectory
 from .tables import TableStore
 
 _SWEEP_SECONDS = 0.01  # so that a burst of queries shares one look for what has expired
@@ -58,6 +59,7 @@ class Network:
             Bookings(math.inf, timeout, settings.max_bookings),
         )
         self.responsiveness = Responsiveness(timeout)
+        self.stations = StationDirectory()
         self.on_change: Callable[[Ap], None] = lambda ap: None  # silence or doubt began or ended
         self.scores = np.empty(settings.max_aps), np.empty(settings.max_aps)
         self.up = np.zeros(settings.max_aps, np.bool_)
@@ -159,6 +161,7 @@ class Network:
         for bookings in self.bookings:
             self._release(*bookings.forget_ap(ap.name))
         self.learner.forget(ap.name)
+        self.stations.forget(ap)
         self.responsiveness.clear(ap)
         moved = self.roster.remove(ap)
         if moved is not ap:

@@ -1,4 +1,4 @@
-"""ReportService: APs register, report, change profile and leave."""
+"""ReportService: APs register, report, change profile, share their stations and leave."""
 
 import asyncio
 import time
@@ -9,10 +9,11 @@ from apsteer_common.ap import ApProfile
 from apsteer_common.errors import ApsteerError, InputError
 from apsteer_common.limits import MAX_NAME_LENGTH, REPORT_WINDOW, check_name
 from apsteer_common.logs import get_logger
+from apsteer_common.wifi import StationView
 from apsteer_controller.core.roster import Session
 from apsteer_proto.server import Context, first_message
 from apsteer_proto.v1 import report_pb2 as pb
-from apsteer_proto.wire import from_message, read_report
+from apsteer_proto.wire import from_message, read_report, to_message
 from .servicer import Servicer, rpc
 
 log = get_logger()
@@ -62,6 +63,15 @@ class ReportService(Servicer):
         else:
             self.runtime.forget(ap)
         return pb.LeaveResponse()
+
+    @rpc("report")
+    async def ShareStations(
+        self, request: pb.ShareStationsRequest, _: Context
+    ) -> pb.ShareStationsResponse:
+        ap, now = self.network.agents_own(request.name, request.agent_id), time.monotonic()
+        self.network.advance(now)
+        around = self.network.stations.share(ap, from_message(StationView, request.view), now)
+        return pb.ShareStationsResponse(surroundings=to_message(around))
 
     async def _register(self, request: pb.ReportRequest) -> Session:
         if request.reports or not request.HasField("registration"):

@@ -4,6 +4,7 @@ isort:skip_file
 """
 
 from apsteer_proto.v1 import ap_pb2 as _ap_pb2
+from apsteer_proto.v1 import wifi_pb2 as _wifi_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -216,3 +217,59 @@ class LeaveResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___LeaveResponse: _TypeAlias = LeaveResponse  # noqa: Y015
+
+@_typing.final
+class ShareStationsRequest(_message.Message):
+    """One AP's stations."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    AGENT_ID_FIELD_NUMBER: _builtins.int
+    VIEW_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The AP's name."""
+    agent_id: _builtins.str
+    """The id that it registered with."""
+    @_builtins.property
+    def view(self) -> _wifi_pb2.StationView:
+        """What it knows."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        agent_id: _builtins.str = ...,
+        view: _wifi_pb2.StationView | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["view", b"view"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent_id", b"agent_id", "name", b"name", "view", b"view"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShareStationsRequest: _TypeAlias = ShareStationsRequest  # noqa: Y015
+
+@_typing.final
+class ShareStationsResponse(_message.Message):
+    """The other APs' part."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SURROUNDINGS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def surroundings(self) -> _wifi_pb2.Surroundings:
+        """What they know."""
+
+    def __init__(
+        self,
+        *,
+        surroundings: _wifi_pb2.Surroundings | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["surroundings", b"surroundings"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["surroundings", b"surroundings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShareStationsResponse: _TypeAlias = ShareStationsResponse  # noqa: Y015

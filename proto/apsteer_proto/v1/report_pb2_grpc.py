@@ -50,6 +50,11 @@ class ReportServiceStub:
                 request_serializer=apsteer_dot_v1_dot_report__pb2.LeaveRequest.SerializeToString,
                 response_deserializer=apsteer_dot_v1_dot_report__pb2.LeaveResponse.FromString,
                 _registered_method=True)
+        self.ShareStations = channel.unary_unary(
+                '/apsteer.v1.ReportService/ShareStations',
+                request_serializer=apsteer_dot_v1_dot_report__pb2.ShareStationsRequest.SerializeToString,
+                response_deserializer=apsteer_dot_v1_dot_report__pb2.ShareStationsResponse.FromString,
+                _registered_method=True)
 
 
 class ReportServiceServicer:
@@ -83,6 +88,14 @@ class ReportServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ShareStations(self, request, context):
+        """For a registered Wi-Fi AP, about once a second: it says which stations it lists and hears, and
+        learns what the other APs know of them. Each call replaces the AP's list.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ReportServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -100,6 +113,11 @@ def add_ReportServiceServicer_to_server(servicer, server):
                     servicer.Leave,
                     request_deserializer=apsteer_dot_v1_dot_report__pb2.LeaveRequest.FromString,
                     response_serializer=apsteer_dot_v1_dot_report__pb2.LeaveResponse.SerializeToString,
+            ),
+            'ShareStations': grpc.unary_unary_rpc_method_handler(
+                    servicer.ShareStations,
+                    request_deserializer=apsteer_dot_v1_dot_report__pb2.ShareStationsRequest.FromString,
+                    response_serializer=apsteer_dot_v1_dot_report__pb2.ShareStationsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -184,6 +202,33 @@ class ReportService:
             '/apsteer.v1.ReportService/Leave',
             apsteer_dot_v1_dot_report__pb2.LeaveRequest.SerializeToString,
             apsteer_dot_v1_dot_report__pb2.LeaveResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ShareStations(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/apsteer.v1.ReportService/ShareStations',
+            apsteer_dot_v1_dot_report__pb2.ShareStationsRequest.SerializeToString,
+            apsteer_dot_v1_dot_report__pb2.ShareStationsResponse.FromString,
             options,
             channel_credentials,
             insecure,

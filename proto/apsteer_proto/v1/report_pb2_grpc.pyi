@@ -47,6 +47,10 @@ class ReportServiceStub:
     """Takes an AP out of the network. One that is drained, or is in the controller's scenario, stays
     listed as stale.
     """
+    ShareStations: _grpc.UnaryUnaryMultiCallable[_report_pb2.ShareStationsRequest, _report_pb2.ShareStationsResponse]
+    """For a registered Wi-Fi AP, about once a second: it says which stations it lists and hears, and
+    learns what the other APs know of them. Each call replaces the AP's list.
+    """
 
 @_typing.type_check_only
 class ReportServiceAsyncStub(ReportServiceStub):
@@ -66,6 +70,10 @@ class ReportServiceAsyncStub(ReportServiceStub):
     Leave: _aio.UnaryUnaryMultiCallable[_report_pb2.LeaveRequest, _report_pb2.LeaveResponse]  # type: ignore[assignment]
     """Takes an AP out of the network. One that is drained, or is in the controller's scenario, stays
     listed as stale.
+    """
+    ShareStations: _aio.UnaryUnaryMultiCallable[_report_pb2.ShareStationsRequest, _report_pb2.ShareStationsResponse]  # type: ignore[assignment]
+    """For a registered Wi-Fi AP, about once a second: it says which stations it lists and hears, and
+    learns what the other APs know of them. Each call replaces the AP's list.
     """
 
 class ReportServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -101,6 +109,16 @@ class ReportServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_report_pb2.LeaveResponse, _abc.Awaitable[_report_pb2.LeaveResponse]]:
         """Takes an AP out of the network. One that is drained, or is in the controller's scenario, stays
         listed as stale.
+        """
+
+    @_abc_1.abstractmethod
+    def ShareStations(
+        self,
+        request: _report_pb2.ShareStationsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_report_pb2.ShareStationsResponse, _abc.Awaitable[_report_pb2.ShareStationsResponse]]:
+        """For a registered Wi-Fi AP, about once a second: it says which stations it lists and hears, and
+        learns what the other APs know of them. Each call replaces the AP's list.
         """
 
 def add_ReportServiceServicer_to_server(servicer: ReportServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

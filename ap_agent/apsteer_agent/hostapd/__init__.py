@@ -1,0 +1,1 @@
+"""The agent for a real AP that hostapd runs. docs/real-aps.md explains its rules."""

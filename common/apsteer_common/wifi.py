@@ -1,0 +1,95 @@
+"""What Wi-Fi APs tell each other through the controller. The .proto file explains each field.
+
+A value that exists is valid, so an address can go into a command to hostapd as it is.
+"""
+
+import re
+from dataclasses import dataclass
+
+from . import limits
+from .errors import InputError, quoted
+
+ADDRESS = r"[0-9a-f]{2}(?::[0-9a-f]{2}){5}"
+LEVEL_LIFE_SECONDS = 30.0  # a station may since have been carried elsewhere
+
+_ADDRESS = re.compile(ADDRESS)
+_OCTET = limits.Range(0, 255, whole=True)
+_AGE = limits.Range(0, 1e10)
+
+
+def _check_address(key: str, text: str) -> None:
+    if not _ADDRESS.fullmatch(text):
+        raise InputError(f"{key} is {quoted(text)}, but must be spelt like '02:00:00:00:0a:ff'")
+
+
+def _check_length(what: str, length: int, most: int) -> None:
+    if length > most:
+        raise InputError(f"there are {length:,} {what}; the limit is {most:,}")
+
+
+@dataclass(frozen=True, slots=True)
+class Bss:
+    bssid: str
+    ssid: bytes
+    operating_class: int
+    channel: int
+    phy_type: int
+
+    def __post_init__(self) -> None:
+        _check_address("bssid", self.bssid)
+        _check_length("bytes in the SSID", len(self.ssid), 32)
+        for key in ("operating_class", "channel", "phy_type"):
+            _OCTET.check(key, getattr(self, key))
+
+
+@dataclass(frozen=True, slots=True)
+class ListedStation:
+    address: str
+    connected_seconds: float
+
+    def __post_init__(self) -> None:
+        _check_address("a station's address", self.address)
+        _AGE.check("connected_seconds", self.connected_seconds)
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    address: str
+    signal_dbm: float
+    ap: str = ""
+
+    def __post_init__(self) -> None:
+        _check_address("a sighting's address", self.address)
+        limits.SIGNAL_DBM.check("signal_dbm", self.signal_dbm)
+
+
+@dataclass(frozen=True, slots=True)
+class StationView:
+    bss: Bss
+    stations: tuple[ListedStation, ...] = ()
+    sightings: tuple[Sighting, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.bss is None:
+            raise InputError("the view has no bss")
+        _check_length("stations", len(self.stations), limits.MAX_LISTED_STATIONS)
+        _check_length("sightings", len(self.sightings), limits.MAX_SIGHTINGS_PER_VIEW)
+
+
+@dataclass(frozen=True, slots=True)
+class Neighbor:
+    ap: str
+    bss: Bss
+
+
+@dataclass(frozen=True, slots=True)
+class Roam:
+    address: str
+    ap: str
+
+
+@dataclass(frozen=True, slots=True)
+class Surroundings:
+    neighbors: tuple[Neighbor, ...] = ()
+    roams: tuple[Roam, ...] = ()
+    sightings: tuple[Sighting, ...] = ()
