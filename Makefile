@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python tools/install.py
 LOWEST := $(VENV)/lowest
 
-.PHONY: run test test-lowest check-install check-docs lint format stubs bench soak pins clean
+.PHONY: run test test-lowest check-install check-docs check-wifi lint format stubs bench soak pins clean
 
 run: $(VENV)/.runtime  ## the live testbed; for example: make run ARGS="fig2 --seed 7"
 	@$(BIN)/apsteer run $(ARGS)
@@ -20,6 +20,9 @@ check-install: $(VENV)/.dev  ## wheels for each platform, which needs the packag
 
 check-docs: $(VENV)/.dev  ## the tutorial's commands and the longer examples
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 tests/docs/check_docs.py $(ARGS)
+
+check-wifi: $(VENV)/.dev  ## steer real hostapd and wpa_supplicant, in a QEMU guest
+	$(BIN)/pytest --verbose --capture=no --durations=0 --exitfirst tests/wifi/check_wifi.py $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -53,10 +53,13 @@ def scrape(address):
     """Metrics as {(name, label values in label order...): value}."""
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with direct.open(f"http://{address}/metrics", timeout=20) as page:
-        families = text_string_to_metric_families(page.read().decode())
+        return parse_metrics(page.read().decode())
+
+
+def parse_metrics(text):
     return {
         (sample.name, *(value for _, value in sorted(sample.labels.items()))): sample.value
-        for family in families
+        for family in text_string_to_metric_families(text)
         for sample in family.samples
     }
 

@@ -30,6 +30,7 @@ class _Turns:
     """Of one connection of a station."""
 
     looked_at: float = -_LOOK_SECONDS
+    measured_at: float | None = None  # the station's, at that look
     scans: _Rest = field(
         default_factory=lambda: _Rest(LEVEL_LIFE_SECONDS, LONGEST_SCAN_REST_SECONDS)
     )
@@ -51,8 +52,8 @@ class Pacing:
         }
         ranked = []
         for station in stations:
-            looked_at, rest = self._of(station).looked_at, self._rests.get(station.address)
-            news = station.measured_at is not None and station.measured_at > looked_at
+            turns, rest = self._of(station), self._rests.get(station.address)
+            looked_at, news = turns.looked_at, station.measured_at != turns.measured_at
             settled = now >= station.connected_at + SETTLE_SECONDS
             rested = not rest or now >= rest.until
             if settled and rested and (news or now >= looked_at + _LOOK_SECONDS):
@@ -60,7 +61,8 @@ class Pacing:
         return [station for _, station in sorted(ranked, key=lambda pair: pair[0])]
 
     def note_look(self, station: Station, now: float) -> None:
-        self._of(station).looked_at = now
+        turns = self._of(station)
+        turns.looked_at, turns.measured_at = now, station.measured_at
 
     def may_scan(self, station: Station, now: float) -> bool:
         return now >= self._of(station).scans.until and not station.has_measured(now)

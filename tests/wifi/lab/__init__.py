@@ -1,0 +1,1 @@
+"""Real hostapd and wpa_supplicant on simulated radios, in a guest."""
