@@ -68,6 +68,7 @@ class StationView:
     bss: Bss
     stations: tuple[ListedStation, ...] = ()
     sightings: tuple[Sighting, ...] = ()
+    neighbors_tag: int = 0
 
     def __post_init__(self) -> None:
         if self.bss is None:
@@ -93,3 +94,4 @@ class Surroundings:
     neighbors: tuple[Neighbor, ...] = ()
     roams: tuple[Roam, ...] = ()
     sightings: tuple[Sighting, ...] = ()
+    neighbors_tag: int = 0

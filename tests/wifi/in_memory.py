@@ -93,7 +93,6 @@ class _Uplink:
 
     async def share(self, view):
         site = self._reach()
-        site.network.advance(site.now)
         return site.network.stations.share(site.ap(self.name), view, site.now)
 
     async def ask(self, levels, booked=""):

@@ -6,7 +6,7 @@ import pytest
 
 from apsteer_agent.hostapd.uplink import PROFILE
 from apsteer_common.need import need_of
-from apsteer_common.wifi import Bss, ListedStation, Sighting, StationView
+from apsteer_common.wifi import Bss, ListedStation, Sighting, StationView, Surroundings
 from apsteer_controller.core import stations as directory
 from support.site import Site
 from wifi.air import APS, READING, replies
@@ -103,29 +103,48 @@ def test_watching_only_reads_and_books_nothing(floor):
 
 
 def sharer(site):
-    def share(ap, ssid=b"ours", stations=(), sightings=()):
+    def share(ap, ssid=b"ours", stations=(), sightings=(), tag=0, channel=1):
         if not site.network.roster.find(ap):
             site.join(ap, profile=PROFILE)
-        bss = Bss(f"02:00:00:00:00:0{ap[-1]}", ssid, 81, 1, 7)
-        return site.network.stations.share(
-            site.ap(ap), StationView(bss, stations, sightings), site.now
+        view = StationView(
+            Bss(f"02:00:00:00:00:0{ap[-1]}", ssid, 81, channel, 7), stations, sightings, tag
         )
+        return site.network.stations.share(site.ap(ap), view, site.now)
 
     return share
 
 
-def test_neighbours_are_the_reporting_aps_of_the_same_ssid_but_a_roam_is_to_any():
+def test_neighbours_are_the_aps_of_the_same_ssid_but_a_roam_is_to_any():
     share = sharer(site := Site())
     share("ap2")
     share("ap3", b"guests", (ListedStation(ADDRESS, 1),), (Sighting(ADDRESS, -40),))
-    share("ap4")
-    site.network.disconnect(site.sessions["ap4"])
     around = share("ap1", stations=(ListedStation(ADDRESS, 5),))
     assert [its.ap for its in around.neighbors] == ["ap2"]
     assert [its.ap for its in around.roams] == ["ap3"]
     assert not around.sightings
     site.network.remove(site.ap("ap3"))
     assert not share("ap1", stations=(ListedStation(ADDRESS, 5),)).roams
+
+
+def test_neighbours_are_sent_again_only_when_they_change():
+    share = sharer(site := Site())
+    share("ap2")
+    tag = share("ap1").neighbors_tag
+    share("ap2")
+    share("ap3", b"guests")
+    assert share("ap1", tag=tag) == Surroundings(neighbors_tag=tag)
+    share("ap2", channel=6)
+    assert [its.bss.channel for its in share("ap1", tag=tag).neighbors] == [6]
+    tag = share("ap1").neighbors_tag
+    site.network.remove(site.ap("ap2"))
+    assert share("ap1", tag=tag).neighbors_tag != tag
+
+
+def test_an_ap_that_comes_back_under_another_name_keeps_its_stations():
+    share = sharer(Site())
+    share("old1", stations=(ListedStation(ADDRESS, 5),))
+    assert not share("new1", stations=(ListedStation(ADDRESS, 5.4),)).roams
+    assert [its.ap for its in share("ap2").neighbors] == ["new1"]
 
 
 def test_a_flood_of_made_up_addresses_pushes_out_the_oldest_sightings(monkeypatch):

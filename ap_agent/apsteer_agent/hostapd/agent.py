@@ -15,7 +15,6 @@ from .messages import Event, HostapdError
 from .uplink import PROFILE, Uplink
 
 _ROUND_SECONDS, _SHORTEST_ROUND_SECONDS = 1.0, 0.2
-_HELD_UP_SECONDS = 5.0
 
 
 class HostapdAgent:
@@ -53,13 +52,10 @@ class HostapdAgent:
         async with self._uplink as uplink:
             try:
                 while True:
-                    started = time.monotonic()
                     await self._wait_for_news()
-                    if time.monotonic() - started > _HELD_UP_SECONDS:
-                        await control.attach()  # hostapd drops a listener that falls behind
-                    await self._ap.play_round(
-                        await read_bss(control.request), control.request, uplink
-                    )
+                    await control.attach()  # again, since hostapd drops a listener without a word
+                    bss = await read_bss(control.request)
+                    await self._ap.play_round(bss, control.request, uplink)
             except HostapdError:
                 await uplink.fall_silent()  # the AP is stale, and has not left
                 raise

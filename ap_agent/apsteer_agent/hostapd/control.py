@@ -58,7 +58,7 @@ class Control:
     async def attach(self) -> None:
         """Ask for events. It is safe to repeat."""
         if (reply := (await self.request("ATTACH probe_rx_events=1")).strip()) != "OK":
-            raise HostapdError(f"ATTACH gave {quoted(reply)}; is this hostapd, 2.7 or later?")
+            raise HostapdError(f"ATTACH gave {quoted(reply)}; is this hostapd's socket?")
 
     def read(self) -> None:
         """Called whenever a datagram waits, since unread events block hostapd's other clients."""

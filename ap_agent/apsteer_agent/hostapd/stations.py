@@ -68,6 +68,7 @@ class Station:
 class Stations:
     def __init__(self) -> None:
         self.neighbors: dict[str, Neighbor] = {}  # by BSSID
+        self._neighbors_tag = 0
         self._stations: dict[str, Station] = {}
         self._connections: dict[str, float] = {}  # by events, until the list shows them
         self._sightings: dict[str, Sighting] = {}  # not yet shared
@@ -107,10 +108,12 @@ class Stations:
         sightings, self._sightings = tuple(self._sightings.values()), {}
         stations = self._stations.values()
         listed = (ListedStation(its.address, max(0.0, now - its.connected_at)) for its in stations)
-        return StationView(bss, tuple(listed), sightings)
+        return StationView(bss, tuple(listed), sightings, self._neighbors_tag)
 
     def take_surroundings(self, around: Surroundings, now: float) -> None:
-        self.neighbors = {neighbor.bss.bssid: neighbor for neighbor in around.neighbors}
+        if around.neighbors_tag != self._neighbors_tag:
+            self.neighbors = {neighbor.bss.bssid: neighbor for neighbor in around.neighbors}
+            self._neighbors_tag = around.neighbors_tag
         roams = {roam.address: roam.ap for roam in around.roams}
         for address, station in self._stations.items():
             station.sighted = {}

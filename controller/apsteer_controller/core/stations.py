@@ -21,6 +21,8 @@ from .roster import Ap
 class StationDirectory:
     def __init__(self) -> None:
         self._aps: dict[Ap, Neighbor] = {}
+        self._by_bssid: dict[str, Ap] = {}
+        self._tags: dict[bytes, int] = {}  # by SSID: its APs' hashes, combined by exclusive or
         self._lists: dict[Ap, set[str]] = {}
         self._connected_at: dict[str, dict[Ap, float]] = {}  # by station
         # By station, longest unheard first: when each AP heard it, and at what level.
@@ -29,11 +31,13 @@ class StationDirectory:
     def share(self, ap: Ap, view: StationView, now: float) -> Surroundings:
         self._take_list(ap, view, now)
         self._take_sightings(ap, view, now)
-        neighbors = {
-            other: its
-            for other, its in self._aps.items()
-            if other.fresh and its.bss.ssid == view.bss.ssid and its.bss.bssid != view.bss.bssid
-        }
+
+        def is_neighbor(other: Ap) -> bool:
+            its = self._aps.get(other)
+            return its is not None and other is not ap and its.bss.ssid == view.bss.ssid
+
+        tag = self._tags[view.bss.ssid]
+        news = filter(is_neighbor, self._aps) if tag != view.neighbors_tag else ()
         roams, sightings = [], []
         for address in self._lists[ap]:
             times = self._connected_at[address]
@@ -42,20 +46,32 @@ class StationDirectory:
             sightings += [
                 Sighting(address, level, other.name)
                 for other, (when, level) in self._sightings.get(address, {}).items()
-                if other in neighbors and now - when < LEVEL_LIFE_SECONDS
+                if is_neighbor(other) and now - when < LEVEL_LIFE_SECONDS
             ]
-        return Surroundings(tuple(neighbors.values()), tuple(roams), tuple(sightings))
+        neighbors = tuple(self._aps[other] for other in news)
+        return Surroundings(neighbors, tuple(roams), tuple(sightings), tag)
 
     def forget(self, ap: Ap) -> None:
-        self._aps.pop(ap, None)
-        for address in self._lists.pop(ap, ()):
+        if not (known := self._aps.pop(ap, None)):
+            return
+        del self._by_bssid[known.bss.bssid]
+        self._flip_tag(known)
+        for address in self._lists.pop(ap):
             del self._connected_at[address][ap]
             if not self._connected_at[address]:
                 del self._connected_at[address]
 
+    def _flip_tag(self, ap: Neighbor) -> None:
+        """Once for an AP that comes, and again when it goes."""
+        if tag := self._tags.pop(ap.bss.ssid, 0) ^ hash(ap):
+            self._tags[ap.bss.ssid] = tag
+
     def _take_list(self, ap: Ap, view: StationView, now: float) -> None:
         self.forget(ap)
-        self._aps[ap] = Neighbor(ap.name, view.bss)
+        if renamed := self._by_bssid.get(view.bss.bssid):  # or its old list would rival its new one
+            self.forget(renamed)
+        self._aps[ap], self._by_bssid[view.bss.bssid] = Neighbor(ap.name, view.bss), ap
+        self._flip_tag(self._aps[ap])
         self._lists[ap] = {station.address for station in view.stations}
         for station in view.stations:
             self._connected_at.setdefault(station.address, {})[ap] = now - station.connected_seconds

@@ -68,9 +68,9 @@ class ReportService(Servicer):
     async def ShareStations(
         self, request: pb.ShareStationsRequest, _: Context
     ) -> pb.ShareStationsResponse:
-        ap, now = self.network.agents_own(request.name, request.agent_id), time.monotonic()
-        self.network.advance(now)
-        around = self.network.stations.share(ap, from_message(StationView, request.view), now)
+        ap = self.network.agents_own(request.name, request.agent_id)
+        view = from_message(StationView, request.view)
+        around = self.network.stations.share(ap, view, time.monotonic())
         return pb.ShareStationsResponse(surroundings=to_message(around))
 
     async def _register(self, request: pb.ReportRequest) -> Session:

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x61psteer/v1/wifi.proto\x12\napsteer.v1\"^\n\x03\x42ss\x12\r\n\x05\x62ssid\x18\x01 \x01(\t\x12\x0c\n\x04ssid\x18\x02 \x01(\x0c\x12\x17\n\x0foperating_class\x18\x03 \x01(\r\x12\x0f\n\x07\x63hannel\x18\x04 \x01(\r\x12\x10\n\x08phy_type\x18\x05 \x01(\r\"\x81\x01\n\x0bStationView\x12\x1c\n\x03\x62ss\x18\x01 \x01(\x0b\x32\x0f.apsteer.v1.Bss\x12+\n\x08stations\x18\x02 \x03(\x0b\x32\x19.apsteer.v1.ListedStation\x12\'\n\tsightings\x18\x03 \x03(\x0b\x32\x14.apsteer.v1.Sighting\";\n\rListedStation\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\x19\n\x11\x63onnected_seconds\x18\x02 \x01(\x01\";\n\x08Sighting\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\x12\n\nsignal_dbm\x18\x02 \x01(\x01\x12\n\n\x02\x61p\x18\x03 \x01(\t\"\x81\x01\n\x0cSurroundings\x12\'\n\tneighbors\x18\x01 \x03(\x0b\x32\x14.apsteer.v1.Neighbor\x12\x1f\n\x05roams\x18\x02 \x03(\x0b\x32\x10.apsteer.v1.Roam\x12\'\n\tsightings\x18\x03 \x03(\x0b\x32\x14.apsteer.v1.Sighting\"4\n\x08Neighbor\x12\n\n\x02\x61p\x18\x01 \x01(\t\x12\x1c\n\x03\x62ss\x18\x02 \x01(\x0b\x32\x0f.apsteer.v1.Bss\"#\n\x04Roam\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\n\n\x02\x61p\x18\x02 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x61psteer/v1/wifi.proto\x12\napsteer.v1\"^\n\x03\x42ss\x12\r\n\x05\x62ssid\x18\x01 \x01(\t\x12\x0c\n\x04ssid\x18\x02 \x01(\x0c\x12\x17\n\x0foperating_class\x18\x03 \x01(\r\x12\x0f\n\x07\x63hannel\x18\x04 \x01(\r\x12\x10\n\x08phy_type\x18\x05 \x01(\r\"\x98\x01\n\x0bStationView\x12\x1c\n\x03\x62ss\x18\x01 \x01(\x0b\x32\x0f.apsteer.v1.Bss\x12+\n\x08stations\x18\x02 \x03(\x0b\x32\x19.apsteer.v1.ListedStation\x12\'\n\tsightings\x18\x03 \x03(\x0b\x32\x14.apsteer.v1.Sighting\x12\x15\n\rneighbors_tag\x18\x04 \x01(\x03\";\n\rListedStation\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\x19\n\x11\x63onnected_seconds\x18\x02 \x01(\x01\";\n\x08Sighting\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\x12\n\nsignal_dbm\x18\x02 \x01(\x01\x12\n\n\x02\x61p\x18\x03 \x01(\t\"\x98\x01\n\x0cSurroundings\x12\'\n\tneighbors\x18\x01 \x03(\x0b\x32\x14.apsteer.v1.Neighbor\x12\x1f\n\x05roams\x18\x02 \x03(\x0b\x32\x10.apsteer.v1.Roam\x12\'\n\tsightings\x18\x03 \x03(\x0b\x32\x14.apsteer.v1.Sighting\x12\x15\n\rneighbors_tag\x18\x04 \x01(\x03\"4\n\x08Neighbor\x12\n\n\x02\x61p\x18\x01 \x01(\t\x12\x1c\n\x03\x62ss\x18\x02 \x01(\x0b\x32\x0f.apsteer.v1.Bss\"#\n\x04Roam\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\n\n\x02\x61p\x18\x02 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,15 +34,15 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_BSS']._serialized_start=37
   _globals['_BSS']._serialized_end=131
   _globals['_STATIONVIEW']._serialized_start=134
-  _globals['_STATIONVIEW']._serialized_end=263
-  _globals['_LISTEDSTATION']._serialized_start=265
-  _globals['_LISTEDSTATION']._serialized_end=324
-  _globals['_SIGHTING']._serialized_start=326
-  _globals['_SIGHTING']._serialized_end=385
-  _globals['_SURROUNDINGS']._serialized_start=388
-  _globals['_SURROUNDINGS']._serialized_end=517
-  _globals['_NEIGHBOR']._serialized_start=519
-  _globals['_NEIGHBOR']._serialized_end=571
-  _globals['_ROAM']._serialized_start=573
-  _globals['_ROAM']._serialized_end=608
+  _globals['_STATIONVIEW']._serialized_end=286
+  _globals['_LISTEDSTATION']._serialized_start=288
+  _globals['_LISTEDSTATION']._serialized_end=347
+  _globals['_SIGHTING']._serialized_start=349
+  _globals['_SIGHTING']._serialized_end=408
+  _globals['_SURROUNDINGS']._serialized_start=411
+  _globals['_SURROUNDINGS']._serialized_end=563
+  _globals['_NEIGHBOR']._serialized_start=565
+  _globals['_NEIGHBOR']._serialized_end=617
+  _globals['_ROAM']._serialized_start=619
+  _globals['_ROAM']._serialized_end=654
 # @@protoc_insertion_point(module_scope)

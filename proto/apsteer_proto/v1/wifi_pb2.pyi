@@ -65,6 +65,9 @@ class StationView(_message.Message):
     BSS_FIELD_NUMBER: _builtins.int
     STATIONS_FIELD_NUMBER: _builtins.int
     SIGHTINGS_FIELD_NUMBER: _builtins.int
+    NEIGHBORS_TAG_FIELD_NUMBER: _builtins.int
+    neighbors_tag: _builtins.int
+    """The `neighbors_tag` of the last answer, or 0."""
     @_builtins.property
     def bss(self) -> Global___Bss:
         """The AP itself."""
@@ -83,10 +86,11 @@ class StationView(_message.Message):
         bss: Global___Bss | None = ...,
         stations: _abc.Iterable[Global___ListedStation] | None = ...,
         sightings: _abc.Iterable[Global___Sighting] | None = ...,
+        neighbors_tag: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["bss", b"bss"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bss", b"bss", "sightings", b"sightings", "stations", b"stations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bss", b"bss", "neighbors_tag", b"neighbors_tag", "sightings", b"sightings", "stations", b"stations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -157,9 +161,12 @@ class Surroundings(_message.Message):
     NEIGHBORS_FIELD_NUMBER: _builtins.int
     ROAMS_FIELD_NUMBER: _builtins.int
     SIGHTINGS_FIELD_NUMBER: _builtins.int
+    NEIGHBORS_TAG_FIELD_NUMBER: _builtins.int
+    neighbors_tag: _builtins.int
+    """A number that changes when the neighbours do."""
     @_builtins.property
     def neighbors(self) -> _containers.RepeatedCompositeFieldContainer[Global___Neighbor]:
-        """The other APs of its SSID that are reporting."""
+        """The other APs of its SSID. Left empty if the view had the same `neighbors_tag` as this answer."""
 
     @_builtins.property
     def roams(self) -> _containers.RepeatedCompositeFieldContainer[Global___Roam]:
@@ -175,10 +182,11 @@ class Surroundings(_message.Message):
         neighbors: _abc.Iterable[Global___Neighbor] | None = ...,
         roams: _abc.Iterable[Global___Roam] | None = ...,
         sightings: _abc.Iterable[Global___Sighting] | None = ...,
+        neighbors_tag: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["neighbors", b"neighbors", "roams", b"roams", "sightings", b"sightings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["neighbors", b"neighbors", "neighbors_tag", b"neighbors_tag", "roams", b"roams", "sightings", b"sightings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
