@@ -170,6 +170,8 @@ class Reporter:
                 async with open_stream(self._stub.Report, self._connection, away) as stream:
                     await self._converse(stream)
             except CallError as error:
+                if self.error and self.error.reached and error.code == "INTERNAL":
+                    error = self.error  # gRPC's word when the same refusal races with our write
                 if self.error is None or self.error.code != error.code:
                     self._log.warning("not reporting; will keep trying", reason=str(error))
                 self.error = error

@@ -37,7 +37,9 @@ class Phone:
     heard_by: dict[str, int] | None = None  # if not as it hears
     takes_transitions: bool = True
     reports: bool = True
+    reports_own_ap: bool = True
     when_asked: str = "move"  # or "refuse", "accept and stay", "keep silent", or an AP to go to
+    refuses: tuple[str, ...] = ()
     bytes_per_second: int = 500
     ap: str | None = None
     requests: list[tuple[float, str]] = field(default_factory=list)  # when, and to which AP
@@ -151,7 +153,8 @@ class Hostapd:
         body = bytes.fromhex(request)
         channels = body[body.rindex(b"\x33") + 3 :]  # of the last AP Channel Report
         for ap, recorded in zip(APS, events("scan", "BEACON-RESP-RX"), strict=True):
-            if ap in phone.hears and CHANNELS[ap] in channels:
+            left_out = ap == self.name and not phone.reports_own_ap
+            if ap in phone.hears and CHANNELS[ap] in channels and not left_out:
                 start, report = recorded.rsplit(" ", 1)
                 data = bytearray.fromhex(report)
                 data[13] = 2 * (phone.hears[ap] + 110)
@@ -162,7 +165,7 @@ class Hostapd:
         (target,) = (ap for ap in APS if f"neighbor={BSSIDS[ap]}," in options)
         assert f",81,{CHANNELS[target]}," in options
         phone.requests.append((self._air.clock(), target))
-        if phone.when_asked == "refuse" or target not in phone.hears:
+        if phone.when_asked == "refuse" or target in phone.refuses or target not in phone.hears:
             self.emit(events("refusal", "BSS-TM-RESP")[0], phone)
         elif phone.when_asked != "keep silent":
             self.emit(events("move", "BSS-TM-RESP")[0], phone)

@@ -48,9 +48,9 @@ class Floor:
     def drain(self, ap, draining=True):
         self.site.network.drain(self.site.ap(ap), draining)
 
-    def play(self, seconds):
-        """A round of each agent, each second."""
-        asyncio.run(self._play(seconds))
+    def play(self, rounds, step=1):
+        """Of each agent, `step` seconds apart."""
+        asyncio.run(self._play(rounds, step))
 
     def counts(self):
         return {ap.name: ap.users for ap in self.site.network.status(self.now)}
@@ -61,9 +61,9 @@ class Floor:
     def outcomes(self, ap="ap1"):
         return {word: count for word, count in self.agents[ap].steering.outcomes.items() if count}
 
-    async def _play(self, seconds):
-        for _ in range(seconds):
-            self.site.now = self.now = self.now + 1
+    async def _play(self, rounds, step):
+        for _ in range(rounds):
+            self.site.now = self.now = self.now + step
             for ap, agent in self.agents.items():
 
                 async def hostapd(command, ap=ap):

@@ -6,6 +6,7 @@ import os
 import select
 import signal
 import socket
+import sys
 import tempfile
 import threading
 import time
@@ -18,9 +19,11 @@ from apsteer import Client
 from apsteer_agent.hostapd.uplink import PROFILE
 from apsteer_proto.v1 import report_pb2, report_pb2_grpc, wifi_pb2
 from apsteer_proto.wire import to_message
-from support.processes import ANY_PORT, scrape
+from support.processes import ANY_PORT, ROOT, Process, scrape
 from support.waiting import wait_until
 from wifi.air import APS, BSSIDS, READING, Air, replies
+
+RELAY = ROOT / "examples/relay_hostapd.py"
 
 
 class Sockets:
@@ -108,11 +111,23 @@ def wait_for_aps(client, **expected):
     wait_until(lambda: seen() == expected)
 
 
-def test_two_agents_with_tokens_steer_between_their_aps(sockets, start_controller, start_agent):
+@pytest.fixture
+def relayed(sockets):
+    """ap1's socket, through the example's relay."""
+    here = sockets.folder / "own/ap1"
+    relay = Process([sys.executable, RELAY, here, sockets.folder / "ap1", "sh", "-c"])
+    yield here
+    relay.kill()
+
+
+def test_agents_with_tokens_steer_through_a_relay(sockets, relayed, start_controller, start_agent):
     tokens = {f"APSTEER_{right}_TOKEN": f"{right}-" * 8 for right in ("ASK", "REPORT")}
+    wait_until(relayed.exists)
     phones = [sockets.air.add(hears={"ap1": -50, "ap2": -50}) for _ in range(2)]
     controller = start_controller("--policy", "throughput", env=tokens)
-    first = start_agent(controller, *sockets.options("ap1", "ap3"), "--steer", env=tokens)
+    first = start_agent(
+        controller, "--hostapd", relayed, *sockets.options("ap3"), "--steer", env=tokens
+    )
     start_agent(controller, *sockets.options("ap2"), "--ap", "back room", env=tokens)
 
     assert first.logged("station moved")["connected_to"] == "back room"

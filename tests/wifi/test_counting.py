@@ -8,6 +8,7 @@ from apsteer_agent.hostapd.uplink import PROFILE
 from apsteer_common.need import need_of
 from apsteer_common.wifi import Bss, ListedStation, Sighting, StationView, Surroundings
 from apsteer_controller.core import stations as directory
+from apsteer_controller.core.errors import NameTakenError
 from support.site import Site
 from wifi.air import APS, READING, replies
 from wifi.in_memory import Floor
@@ -40,6 +41,19 @@ def test_a_station_that_comes_straight_back_is_counted_there_again(floor):
         floor.air.connect(phone, ap)
         floor.play(2)
         assert floor.counts() == floor.air.counts()
+
+
+@pytest.mark.parametrize("seconds_between", [0.4, 2.5])
+def test_an_event_that_is_read_late_does_not_win_the_station_back(floor, seconds_between):
+    hostapd, held = floor.air.aps["ap1"], []
+    deliver, hostapd.on_event = hostapd.on_event, held.append
+    phone = floor.air.add("ap1", seconds_ago=0)
+    floor.now += seconds_between
+    floor.air.connect(phone, "ap2")
+    floor.now += 1.3
+    deliver(*held)
+    floor.play(10, step=1.1)
+    assert floor.counts() == {"ap1": 0, "ap2": 1, "ap3": 0}
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -140,9 +154,12 @@ def test_neighbours_are_sent_again_only_when_they_change():
     assert share("ap1", tag=tag).neighbors_tag != tag
 
 
-def test_an_ap_that_comes_back_under_another_name_keeps_its_stations():
-    share = sharer(Site())
+def test_an_ap_can_take_another_name_once_its_old_agent_has_gone():
+    share = sharer(site := Site())
     share("old1", stations=(ListedStation(ADDRESS, 5),))
+    with pytest.raises(NameTakenError, match="as 'old1'"):
+        share("new1")
+    site.network.disconnect(site.sessions["old1"])
     assert not share("new1", stations=(ListedStation(ADDRESS, 5.4),)).roams
     assert [its.ap for its in share("ap2").neighbors] == ["new1"]
 

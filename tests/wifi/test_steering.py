@@ -82,6 +82,36 @@ def test_a_station_that_does_not_move_rests_longer_each_time(floor, when_asked, 
     assert gaps([when for when, _ in phone.requests]) == pytest.approx([60, 120, 240], abs=3)
 
 
+def test_a_station_that_refuses_one_ap_is_next_offered_another(floor):
+    phone = floor.air.add(hears={"ap1": -50, "ap2": -50, "ap3": -65}, refuses=("ap2",))
+    floor.drain("ap1")
+    floor.play(80)
+    assert [target for _, target in phone.requests] == ["ap2", "ap3"]
+    assert phone.ap == "ap3"
+
+
+def test_a_report_without_its_own_ap_is_not_set_against_how_the_ap_hears_the_station(floor):
+    levels = {"hears": dict.fromkeys(APS, -58), "heard_by": dict.fromkeys(APS, -77)}
+    phone = floor.air.add(**levels, reports_own_ap=False)
+    floor.play(100)
+    assert phone.scans
+    assert not phone.requests
+
+
+def test_a_scans_later_reports_are_waited_for(floor):
+    phone = floor.air.add(hears={"ap1": -50, "ap2": -74, "ap3": -50})
+    hostapd, held = floor.air.aps["ap1"], []
+    deliver, hostapd.on_event = hostapd.on_event, held.append
+    floor.drain("ap1")
+    while not phone.scans:
+        floor.play(1)
+    for message in held:
+        deliver(message)
+        floor.play(1, step=0.5)
+    floor.play(2)
+    assert [target for _, target in phone.requests] == ["ap3"]
+
+
 def test_a_station_that_keeps_coming_back_rests_longer_each_time(floor):
     crowd(floor)
     phone = floor.air.add()

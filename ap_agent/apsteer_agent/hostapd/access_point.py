@@ -31,8 +31,9 @@ class AccessPoint:
 
     async def play_round(self, bss: Bss, hostapd: Request, uplink: Uplink) -> None:
         """Raises HostapdError. A controller that is away only means that no station is steered."""
+        began = self._clock()
         if (entries := await _read_list(hostapd)) is not None:
-            self.stations.take_list(entries, self._clock(), self.steering.mover)
+            self.stations.take_list(entries, began, self._clock(), self.steering.mover)
         view = self.stations.view(bss, self._clock())
         if not uplink.connected:
             return
@@ -40,10 +41,8 @@ class AccessPoint:
             self._registration = uplink, uplink.registrations
             self._steady_at = self._clock() + STEADY_SECONDS
         try:
-            try:
-                self.stations.take_surroundings(await uplink.share(view), self._clock())
-            finally:
-                self._report(uplink)
+            self.stations.take_surroundings(await uplink.share(view), self._clock())
+            self._report(uplink)
             if (now := self._clock()) >= self._steady_at:
                 await self.steering.take_turn(Round(bss, self.stations, hostapd, uplink, now))
         except CallError as error:

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from apsteer_agent.metrics import ApFigures
 from apsteer_common.logs import get_logger
-from apsteer_common.wifi import Sighting
 from apsteer_proto.connection import Connection
 from .access_point import AccessPoint, read_bss
 from .control import Control, attached
-from .messages import Event, HostapdError
+from .messages import Connected, Disconnected, Event, HostapdError
 from .uplink import PROFILE, Uplink
 
 _ROUND_SECONDS, _SHORTEST_ROUND_SECONDS = 1.0, 0.2
@@ -24,7 +23,7 @@ class HostapdAgent:
         self._uplink = Uplink(name, PROFILE, controller)
         self._news = asyncio.Event()
         self._trouble = ""
-        self._log = get_logger(ap=name, socket=str(socket))
+        self._log = get_logger(ap=name, socket=str(socket)).at_most(10, every_seconds=60)
 
     def figures(self) -> ApFigures:
         return ApFigures(self._uplink, len(self._ap.stations.here), self._ap.steering.outcomes)
@@ -62,7 +61,7 @@ class HostapdAgent:
 
     async def _wait_for_news(self) -> None:
         await asyncio.sleep(_SHORTEST_ROUND_SECONDS)
-        if not self._ap.steering.mover:
+        if not (self._ap.steering.mover and self._uplink.connected):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_ROUND_SECONDS - _SHORTEST_ROUND_SECONDS):
                     await self._news.wait()
@@ -70,5 +69,5 @@ class HostapdAgent:
 
     def _take_event(self, event: Event) -> None:
         self._ap.take_event(event)
-        if not isinstance(event, Sighting):
+        if isinstance(event, Connected | Disconnected):
             self._news.set()

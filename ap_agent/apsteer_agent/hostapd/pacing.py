@@ -1,5 +1,6 @@
 """When a station may be bothered, and how long it is then left alone. No sockets or clocks."""
 
+import math
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
@@ -11,6 +12,7 @@ FIRST_REST_SECONDS, LONGEST_REST_SECONDS = 60.0, 3_600.0  # after a transition r
 LONGEST_SCAN_REST_SECONDS = 600.0
 
 _LOOK_SECONDS = 6.0  # which is also time enough for a scan
+_BETWEEN_REPORTS_SECONDS = 1.0  # one scan's may come in several frames
 
 
 @dataclass
@@ -20,6 +22,7 @@ class _Rest:
     seconds: float
     longest: float
     until: float = 0.0
+    failed_targets: set[str] = field(default_factory=set)
 
     def begin(self, now: float) -> None:
         self.until, self.seconds = now + self.seconds, min(2 * self.seconds, self.longest)
@@ -56,7 +59,8 @@ class Pacing:
             looked_at, news = turns.looked_at, station.measured_at != turns.measured_at
             settled = now >= station.connected_at + SETTLE_SECONDS
             rested = not rest or now >= rest.until
-            if settled and rested and (news or now >= looked_at + _LOOK_SECONDS):
+            reporting = now < (station.measured_at or -math.inf) + _BETWEEN_REPORTS_SECONDS
+            if settled and rested and not reporting and (news or now >= looked_at + _LOOK_SECONDS):
                 ranked.append(((not news, looked_at, station.entry.signal_dbm or 0), station))
         return [station for _, station in sorted(ranked, key=lambda pair: pair[0])]
 
@@ -73,6 +77,14 @@ class Pacing:
     def note_request(self, station: Station, now: float) -> None:
         first = _Rest(FIRST_REST_SECONDS, LONGEST_REST_SECONDS)
         self._rests.setdefault(station.address, first).begin(now)
+
+    def note_failure(self, station: Station, target: str) -> None:
+        self.failed_targets(station).add(target)
+
+    def failed_targets(self, station: Station) -> set[str]:
+        """The APs that it did not go to when asked."""
+        rest = self._rests.get(station.address)
+        return rest.failed_targets if rest else set()
 
     def is_news(self, station: Station, remark: str) -> bool:
         """True once, so that the log does not repeat itself."""

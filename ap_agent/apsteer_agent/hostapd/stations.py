@@ -4,6 +4,7 @@ hostapd's list is the truth, but for stations that have connected elsewhere sinc
 what the list lacks.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -22,7 +23,7 @@ from .messages import BeaconReport, Connected, Entry, Event, Refusal
 BUSY_BITS_PER_SECOND = 100_000  # a voice call is more
 BUSY_FOR_SECONDS = 10.0  # after the last such second
 
-_SAME_CONNECTION_SECONDS = 5.0  # hostapd's ages are whole seconds, and its replies take time
+_AGE_ERROR_SECONDS = 1.5  # hostapd rounds down to a second, and its clock may drift from ours
 _ONE_SCAN_SECONDS = 5.0
 _MOST_MEASURED_APS = 256
 
@@ -32,7 +33,7 @@ class Station:
     """One connection of one station."""
 
     entry: Entry
-    connected_at: float
+    connected_at: float  # at the latest
     seen_at: float  # when `entry` was read
     counted: tuple[float, int]  # when its traffic was last looked at, and its bytes then
     busy_until: float
@@ -41,7 +42,7 @@ class Station:
     gone_to: str | None = None
     gone_at: float = 0.0  # when the controller last said so
     refusal: int | None = None
-    measured_at: float | None = None
+    measured_at: float | None = None  # when its last beacon report came
     measured: dict[str, float] = field(default_factory=dict)  # by BSSID
     sighted: dict[str, float] = field(default_factory=dict)  # by AP
 
@@ -70,7 +71,7 @@ class Stations:
         self.neighbors: dict[str, Neighbor] = {}  # by BSSID
         self._neighbors_tag = 0
         self._stations: dict[str, Station] = {}
-        self._connections: dict[str, float] = {}  # by events, until the list shows them
+        self._connections: dict[str, float] = {}  # when an event told of each, since the last list
         self._sightings: dict[str, Sighting] = {}  # not yet shared
 
     @property
@@ -88,17 +89,21 @@ class Stations:
             station.refusal = event.status
         elif isinstance(event, BeaconReport) and station:
             if station.measured_at is None or now - station.measured_at > _ONE_SCAN_SECONDS:
-                station.measured_at, station.measured = now, {}
+                station.measured = {}
+            station.measured_at = now
             if len(station.measured) < _MOST_MEASURED_APS:
                 station.measured |= event.levels
 
-    def take_list(self, entries: Iterable[Entry], now: float, followed: Station | None) -> None:
-        """`followed` is kept even if it is no longer listed, to learn where it went."""
+    def take_list(
+        self, entries: Iterable[Entry], began: float, now: float, followed: Station | None
+    ) -> None:
+        """Read since `began`. `followed` is kept even if it is unlisted, to learn where it went."""
         before, self._stations = self._stations, {}
         for station in before.values():
             station.listed = False
         for entry in filter(lambda entry: entry.authorized, entries):
-            self._stations[entry.address] = self._listed(entry, before.get(entry.address), now)
+            known = before.get(entry.address)
+            self._stations[entry.address] = self._listed(entry, known, began, now)
         self._connections.clear()
         if followed:
             self._stations.setdefault(followed.address, followed)
@@ -128,26 +133,29 @@ class Stations:
     def levels(self, station: Station, own: Bss, now: float) -> tuple[float, dict[str, float]]:
         """How well it hears this AP, and each neighbour by name.
 
-        One that reports is judged by its own word alone, since an AP may hear a station that cannot
-        hear it. A level that is not known here is taken to be good.
+        One that has ever reported is judged by its own word alone, since an AP may hear a station
+        better or worse than the station hears it. Here, what is not known is taken to be good.
         """
-        here = station.entry.signal_dbm or 0.0
         if station.measured_at is None:
-            return here, station.sighted
+            return station.entry.signal_dbm or 0.0, station.sighted
         measured = station.measured if station.has_measured(now) else {}
         known = measured.keys() & self.neighbors.keys()
-        return measured.get(own.bssid, here), {self.neighbors[at].ap: measured[at] for at in known}
+        others = {self.neighbors[bssid].ap: measured[bssid] for bssid in known}
+        if own.bssid in measured:
+            return measured[own.bssid], others
+        return max(others.values(), default=station.entry.signal_dbm or 0.0), others
 
-    def _listed(self, entry: Entry, known: Station | None, now: float) -> Station:
-        """A new connection makes a new Station."""
-        since = self._connections.get(entry.address)
-        if since is None and entry.connected_seconds is not None:
-            about = now - entry.connected_seconds - 0.5
-            if not known or about > known.connected_at + _SAME_CONNECTION_SECONDS:
-                since = about
-        if known and since is None:
-            known.update(entry, now)
-            return known
-        since = now - entry.inactive_seconds if since is None else since
-        # It counts as busy until a second look has shown its traffic.
-        return Station(entry, since, now, (now, entry.traffic_bytes), busy_until=now + 2)
+    def _listed(self, entry: Entry, known: Station | None, began: float, now: float) -> Station:
+        """A new connection makes a new Station.
+
+        Its event may be read late, and its age is rounded, so each only bounds when it was made.
+        """
+        told_at, age = self._connections.get(entry.address), entry.connected_seconds
+        latest = min(told_at or now, now - (entry.inactive_seconds if age is None else age))
+        earliest = -math.inf if age is None else began - age - _AGE_ERROR_SECONDS
+        if not known or told_at is not None or earliest > known.connected_at:
+            # It counts as busy until a second look has shown its traffic.
+            return Station(entry, latest, now, (now, entry.traffic_bytes), busy_until=now + 2)
+        known.connected_at = min(known.connected_at, latest)
+        known.update(entry, now)
+        return known

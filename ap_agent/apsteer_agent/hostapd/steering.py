@@ -102,14 +102,23 @@ class Steering:
         levels = {ap: level for ap, level in sorted(others.items()) if level >= WELL_HEARD_DBM}
         if not levels:
             return self._leave(station, "it is not known to hear another AP well")
+        return await self._offer(station, here, levels, this)
+
+    async def _offer(
+        self, station: Station, here: float, levels: dict[str, float], this: Round
+    ) -> bool:
+        """An AP that it would not go to is offered again only if no other is a gain."""
         booked = station.address if self._steer else ""
-        answer = await self._ask(here, levels, this, booked)
-        if answer.ap not in levels:
-            return self._leave(station, "no AP that it hears well can take it")
-        if answer.stale:
-            await this.controller.cancel(booked)
-            return False
-        return await self._send(station, answer, this)
+        failed = self._pacing.failed_targets(station)
+        untried = {ap: level for ap, level in levels.items() if ap not in failed}
+        for targets in [untried, levels] if 0 < len(untried) < len(levels) else [levels]:
+            answer = await self._ask(here, targets, this, booked)
+            if answer.stale:
+                await this.controller.cancel(booked)
+                return False
+            if answer.ap in targets:
+                return await self._send(station, answer, this)
+        return self._leave(station, "no AP that it hears well can take it")
 
     def _leave(self, station: Station, reason: str) -> bool:
         """Whoever drains an AP wants to know why a station is still there."""
@@ -181,4 +190,5 @@ class Steering:
         event = "station moved" if outcome == "moved" else f"move {outcome}"
         self._log.info(event, station=move.station.address, target=move.target, **facts)
         if outcome != "moved":  # or else the new AP's report ends the booking
+            self._pacing.note_failure(move.station, move.target)
             await this.controller.cancel(move.station.address)

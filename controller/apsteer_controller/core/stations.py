@@ -6,6 +6,7 @@ connected to last. The APs send their whole lists again and again, which rebuild
 
 from collections import OrderedDict
 
+from apsteer_common.errors import quoted
 from apsteer_common.limits import MAX_SIGHTED_STATIONS
 from apsteer_common.wifi import (
     LEVEL_LIFE_SECONDS,
@@ -15,6 +16,7 @@ from apsteer_common.wifi import (
     StationView,
     Surroundings,
 )
+from .errors import NameTakenError
 from .roster import Ap
 
 
@@ -67,9 +69,13 @@ class StationDirectory:
             self._tags[ap.bss.ssid] = tag
 
     def _take_list(self, ap: Ap, view: StationView, now: float) -> None:
+        if (before := self._by_bssid.get(view.bss.bssid, ap)) is not ap and before.session:
+            raise NameTakenError(
+                f"another agent is reporting this AP, {view.bss.bssid}, as {quoted(before.name)}; "
+                "stop one of the two"
+            )
+        self.forget(before)  # under an old name, its old list would rival its new one
         self.forget(ap)
-        if renamed := self._by_bssid.get(view.bss.bssid):  # or its old list would rival its new one
-            self.forget(renamed)
         self._aps[ap], self._by_bssid[view.bss.bssid] = Neighbor(ap.name, view.bss), ap
         self._flip_tag(self._aps[ap])
         self._lists[ap] = {station.address for station in view.stations}

@@ -91,6 +91,8 @@ class ReportServiceServicer:
     def ShareStations(self, request, context):
         """For a registered Wi-Fi AP, about once a second: it says which stations it lists and hears, and
         learns what the other APs know of them. Each call replaces the AP's list.
+
+        ALREADY_EXISTS: another agent is reporting under this name, or for this BSSID.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -50,6 +50,8 @@ class ReportServiceStub:
     ShareStations: _grpc.UnaryUnaryMultiCallable[_report_pb2.ShareStationsRequest, _report_pb2.ShareStationsResponse]
     """For a registered Wi-Fi AP, about once a second: it says which stations it lists and hears, and
     learns what the other APs know of them. Each call replaces the AP's list.
+
+    ALREADY_EXISTS: another agent is reporting under this name, or for this BSSID.
     """
 
 @_typing.type_check_only
@@ -74,6 +76,8 @@ class ReportServiceAsyncStub(ReportServiceStub):
     ShareStations: _aio.UnaryUnaryMultiCallable[_report_pb2.ShareStationsRequest, _report_pb2.ShareStationsResponse]  # type: ignore[assignment]
     """For a registered Wi-Fi AP, about once a second: it says which stations it lists and hears, and
     learns what the other APs know of them. Each call replaces the AP's list.
+
+    ALREADY_EXISTS: another agent is reporting under this name, or for this BSSID.
     """
 
 class ReportServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -119,6 +123,8 @@ class ReportServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_report_pb2.ShareStationsResponse, _abc.Awaitable[_report_pb2.ShareStationsResponse]]:
         """For a registered Wi-Fi AP, about once a second: it says which stations it lists and hears, and
         learns what the other APs know of them. Each call replaces the AP's list.
+
+        ALREADY_EXISTS: another agent is reporting under this name, or for this BSSID.
         """
 
 def add_ReportServiceServicer_to_server(servicer: ReportServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -12,7 +12,8 @@ from support.processes import BIN, ROOT, parse_metrics
 from support.waiting import wait_until
 from wifi.lab.radios import PACKAGES, Radios, socket_of
 
-AGENTS = {"agent-a": ("ap1", "ap2"), "agent-b": ("ap3",)}
+# Their sockets. The last comes through the example's relay, as one on another machine would.
+AGENTS = {"agent-a": (socket_of("ap1"), socket_of("ap2")), "agent-b": ("/run/ap3",)}
 PATIENCE = 150
 
 _METRICS_PORTS = {"controller": 9464, "agent-a": 9466, "agent-b": 9467}
@@ -22,6 +23,8 @@ _APSTEER = "env PYTHONPATH=/host/product/site python3 -m apsteer"
 class Product:
     def __init__(self, radios: Radios) -> None:
         self._radios = radios
+        ends = f"{AGENTS['agent-b'][0]} {socket_of('ap3')}"
+        radios.start("relay", f"python3 /host/examples/relay_hostapd.py {ends} sh -c")
 
     def run(self, arguments: str) -> str:
         return self._radios.guest.run(f"{_APSTEER} {arguments}")
@@ -30,7 +33,7 @@ class Product:
         self._start("controller", "controller --policy throughput")
 
     def start_agent(self, agent: str, options: str = "") -> None:
-        sockets = " ".join(f"--hostapd {socket_of(ap)}" for ap in AGENTS[agent])
+        sockets = " ".join(f"--hostapd {socket}" for socket in AGENTS[agent])
         self._start(agent, f"agent {sockets} {options}")
 
     def stop(self, role: str, signal: str) -> None:
@@ -65,7 +68,8 @@ def running_lab(folder: Path) -> Iterator[tuple[Radios, Product]]:
     """Afterwards `folder` has every process's log."""
     (share := folder / "product").mkdir()
     packages = (*PACKAGES, "python3", "libstdc++6")
-    with running_guest(folder, packages, {"/host/product": share}, megabytes=2048) as guest:
+    shares = {"/host/product": share, "/host/examples": ROOT / "examples"}
+    with running_guest(folder, packages, shares, megabytes=2048) as guest:
         version = guest.run("python3 --version").split()[1]
         command = [BIN / "uv", "pip", "install", "--quiet", "--python", BIN / "python"]
         command += ["--target", share / "site", "--python-version", version, "--compile-bytecode"]
