@@ -72,6 +72,8 @@ def check_names(roles):
             if not family.name.startswith("process_")
         }
         served[EXPIRY][1] += ["certificate"]  # without TLS it has no series
+        if role == "agent":  # only a real AP has this series; tests/wifi reads it
+            served["apsteer_agent_transitions_total"][1] += ["ap", "outcome"]
         assert served == documented_metrics(ROOT, role)
         known |= served.keys()
     alerts = (DEPLOY / "prometheus/alerts.yml").read_text()

@@ -67,10 +67,10 @@ async def read_bss(hostapd: Request) -> Bss:
     return messages.read_bss(status, config)
 
 
-async def _read_list(hostapd: Request) -> list[messages.Entry] | None:
+async def _read_list(hostapd: Request) -> list[messages.StationEntry] | None:
     """None if stations kept leaving just as we had got to them, which breaks off the list."""
     for _ in range(_TRIES_AT_THE_LIST):
-        entries: list[messages.Entry] = []
+        entries: list[messages.StationEntry] = []
         reply = await hostapd("STA-FIRST")
         while reply.strip() not in ("", "FAIL") and len(entries) < MAX_LISTED_STATIONS - 1:
             entries.append(messages.read_entry(reply))

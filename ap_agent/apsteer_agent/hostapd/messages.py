@@ -28,7 +28,7 @@ class HostapdError(ApsteerError):
 
 
 @dataclass(frozen=True)
-class Entry:
+class StationEntry:
     """A station in hostapd's list."""
 
     address: str
@@ -93,7 +93,7 @@ def read_event(message: str) -> Event | None:
     return None
 
 
-def read_entry(reply: str) -> Entry:
+def read_entry(reply: str) -> StationEntry:
     """Of STA-FIRST or STA-NEXT."""
     # An EAP identity comes after the flags and before the rest, so its lines can override none.
     if not (start := re.match(f"({ADDRESS})\nflags=(.*)", reply)):
@@ -101,7 +101,7 @@ def read_entry(reply: str) -> Entry:
         raise HostapdError(f"hostapd answered {quoted(reply)}" + lacking * ("UNKNOWN" in reply))
     keys = _keys(reply)
     capabilities = re.match("[0-9a-f]{4}([0-9a-f]{2})", keys.get("ext_capab", ""))
-    return Entry(
+    return StationEntry(
         start[1],
         "[AUTHORIZED]" in start[2],
         _count(keys, "connected_time") if "connected_time" in keys else None,

@@ -18,7 +18,7 @@ from apsteer_common.wifi import (
     StationView,
     Surroundings,
 )
-from .messages import BeaconReport, Connected, Entry, Event, Refusal
+from .messages import BeaconReport, Connected, Event, Refusal, StationEntry
 
 BUSY_BITS_PER_SECOND = 100_000  # a voice call is more
 BUSY_FOR_SECONDS = 10.0  # after the last such second
@@ -32,7 +32,7 @@ _MOST_MEASURED_APS = 256
 class Station:
     """One connection of one station."""
 
-    entry: Entry
+    entry: StationEntry
     connected_at: float  # at the latest
     seen_at: float  # when `entry` was read
     counted: tuple[float, int]  # when its traffic was last looked at, and its bytes then
@@ -57,7 +57,7 @@ class Station:
     def has_measured(self, now: float) -> bool:
         return self.measured_at is not None and now - self.measured_at < LEVEL_LIFE_SECONDS
 
-    def update(self, entry: Entry, now: float) -> None:
+    def update(self, entry: StationEntry, now: float) -> None:
         self.entry, self.seen_at, self.listed = entry, now, True
         since, bytes_then = self.counted
         if now - since >= 1:  # over less, one packet would be a high rate
@@ -95,7 +95,7 @@ class Stations:
                 station.measured |= event.levels
 
     def take_list(
-        self, entries: Iterable[Entry], began: float, now: float, followed: Station | None
+        self, entries: Iterable[StationEntry], began: float, now: float, followed: Station | None
     ) -> None:
         """Read since `began`. `followed` is kept even if it is unlisted, to learn where it went."""
         before, self._stations = self._stations, {}
@@ -145,7 +145,9 @@ class Stations:
             return measured[own.bssid], others
         return max(others.values(), default=station.entry.signal_dbm or 0.0), others
 
-    def _listed(self, entry: Entry, known: Station | None, began: float, now: float) -> Station:
+    def _listed(
+        self, entry: StationEntry, known: Station | None, began: float, now: float
+    ) -> Station:
         """A new connection makes a new Station.
 
         Its event may be read late, and its age is rounded, so each only bounds when it was made.

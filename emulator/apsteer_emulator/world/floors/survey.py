@@ -32,7 +32,7 @@ from apsteer_emulator.world.tables.table import (
     uneven_row,
 )
 from .hearing import BLOCK_CELLS, MAX_SPOTS, Hearing, too_many_spots
-from .survey_columns import Layout, read_layout
+from .survey_columns import SurveyLayout, read_layout
 
 MAX_SURVEY_BYTES = 256 * 2**20
 
@@ -82,7 +82,7 @@ def read_survey(
     return all_weights, np.concatenate(place_blocks) * layout.metres if layout.xy else None
 
 
-def _check_signs(layout: Layout, missing: Collection[float]) -> None:
+def _check_signs(layout: SurveyLayout, missing: Collection[float]) -> None:
     """Several positive values and no negative one are not marks for "not heard"."""
     positive: dict[float, tuple[Row, int]] = {}
     for row in layout.head.rows:
@@ -125,7 +125,7 @@ def _check_levels(
         )
 
 
-def _warn_of_columns(path: Path, layout: Layout) -> None:
+def _warn_of_columns(path: Path, layout: SurveyLayout) -> None:
     head, [(commonest, aps)] = layout.head, Counter(layout.aps).most_common(1)
     if aps > 1:
         get_logger().warning(
@@ -142,7 +142,7 @@ def _warn_of_columns(path: Path, layout: Layout) -> None:
         )
 
 
-def _warn_of_comments(path: Path, layout: Layout, text: str) -> None:
+def _warn_of_comments(path: Path, layout: SurveyLayout, text: str) -> None:
     """Where the first column holds labels, a # may be part of one."""
     if 0 in layout.used:
         return
@@ -185,7 +185,7 @@ class _Columns(dict[str, float]):
         return np.fromiter(values, np.float64, len(values)).reshape(len(rows), -1)
 
 
-def _spots(path: Path, layout: Layout) -> Iterator[Row]:
+def _spots(path: Path, layout: SurveyLayout) -> Iterator[Row]:
     head = layout.head
     width, count = len((head.header or head.rows[0]).cells), 0
     # Below a header that ends in a separator, a row may do without it.
@@ -234,7 +234,7 @@ def _level(missing: Collection[float], cell: str) -> float:
     return level
 
 
-def _decimal_mark(layout: Layout) -> str:
+def _decimal_mark(layout: SurveyLayout) -> str:
     """That of most numbers which leave no doubt, or else the one that goes with the separator."""
     if not layout.weight:
         return "."

@@ -16,7 +16,7 @@ _METRES = {"mm": 0.001, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 
 
 @dataclass(frozen=True)
-class Layout:
+class SurveyLayout:
     """Columns by their positions, from 0."""
 
     head: Head
@@ -35,12 +35,12 @@ class Layout:
         return [_METRES.get(unit[1], 1.0) if unit else 1.0 for unit in units]
 
 
-def read_layout(text: str, columns: Sequence[str | int]) -> Layout:
+def read_layout(text: str, columns: Sequence[str | int]) -> SurveyLayout:
     """`columns` has each AP's, by name or by number from 1."""
     head = read_table(text, columns[0], _is_header)
     aps = [_ap_column(head, column, columns) for column in columns]
     x, y, weight = (_own_column(head, name, set(aps)) for name in ("x", "y", "weight"))
-    return Layout(head, aps, x + y if x and y else [], weight)
+    return SurveyLayout(head, aps, x + y if x and y else [], weight)
 
 
 def _is_header(row: Row) -> bool:
