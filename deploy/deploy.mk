@@ -2,7 +2,7 @@
 
 .PHONY: deploy-scenario dashboards check-image check-compose
 
-lint test: $(VENV)/.deploy
+lint test-integrations: $(VENV)/.deploy
 
 deploy-scenario: $(VENV)/.runtime  ## deploy another scenario: make deploy-scenario SCENARIO=hall.toml
 	@$(BIN)/python deploy/use_scenario.py --site "$${SITE:-main}" -- "$$SCENARIO"

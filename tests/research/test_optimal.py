@@ -11,7 +11,6 @@ from scipy.optimize import linprog
 from scipy.stats import binom
 
 import apsteer
-from support.processes import apsteer_json
 from support.scenarios import AP, write_scenario
 
 
@@ -23,9 +22,9 @@ from support.scenarios import AP, write_scenario
         ("table2", 0.5, 7, 332.66, 332.68),
     ],
 )
-def test_matches_the_reference_values(name, p, cap, optimum, whittle):
+def test_matches_the_reference_values(name, p, cap, optimum, whittle, cli):
     options = ("--arrival-probability", p, "--cap", cap, "--policy=whittle")
-    result = apsteer_json("optimal", name, *options)
+    result = cli("optimal", name, *options, "--json").json
     assert result["optimal_cost"] == pytest.approx(optimum, rel=5e-4)
     assert result["policies"] == {"whittle": pytest.approx(whittle, rel=5e-4)}
     assert result["cap_probability"] < 1e-4
