@@ -5,17 +5,17 @@ INSTALL := $(BIN)/python tools/install.py
 LOWEST := $(VENV)/lowest
 # Bytecode is kept, since the tests start hundreds of processes. Many wait, so three keep two cores busy.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist worksteal
-INTEGRATIONS := tests/deploy tests/view/test_page.py
+INTEGRATIONS := tests/deploy tests/view/test_page.py tests/gym tests/results/test_executors.py
 
 .PHONY: run test test-integrations test-lowest check-install check-docs check-wifi lint format stubs bench soak pins clean
 
 run: $(VENV)/.runtime  ## the live testbed; for example: make run ARGS="fig2 --seed 7"
 	@$(BIN)/apsteer run $(ARGS)
 
-test: $(VENV)/.dev  ## the tests that need no other program
+test: $(VENV)/.dev  ## the tests of apsteer by itself
 	$(PYTEST) $(addprefix --ignore=,$(INTEGRATIONS)) $(ARGS)
 
-test-integrations: $(VENV)/.dev  ## those with Prometheus, Chromium and the deployment tools
+test-integrations: $(VENV)/.dev  ## those with Prometheus, Chromium, Gymnasium and Dask
 	$(PYTEST) $(INTEGRATIONS) $(ARGS)
 
 test-lowest: $(LOWEST)/.installed  ## some of the tests, with each dependency at its lowest version
