@@ -1,5 +1,6 @@
 """Who is asked to move, where, and how often."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -195,6 +196,28 @@ def test_a_station_that_cannot_report_goes_by_sightings_while_they_are_fresh(flo
     floor.air.probe(phone)
     floor.play(10)
     assert phone.ap != "ap1"
+
+
+def test_moves_are_spaced_even_when_no_scan_holds_them_up(floor):
+    phones = [floor.air.add(reports=False) for _ in range(4)]
+    for phone in phones:
+        floor.air.probe(phone)
+    floor.drain("ap1")
+    floor.play(25)
+    assert gaps(sorted(phone.requests[0][0] for phone in phones)) == [3, 3, 3]
+
+
+def test_an_answer_that_is_marked_stale_is_not_acted_on(floor):
+    phone, ask = floor.air.add(), floor.uplinks["ap1"].ask
+
+    async def stale_answer(*question):
+        return replace(await ask(*question), stale=True)
+
+    floor.uplinks["ap1"].ask = stale_answer
+    floor.drain("ap1")
+    floor.play(20)
+    assert phone.scans
+    assert (phone.requests, floor.booked()) == ([], 0)
 
 
 def test_a_drain_empties_an_ap_of_those_that_can_move_even_if_they_were_resting(floor):
