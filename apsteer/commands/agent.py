@@ -15,7 +15,7 @@ from apsteer_common import defaults, limits
 from apsteer_common.errors import InputError, quoted
 
 
-@with_security("report", "ask")
+@with_security("report", "ask", only_with={"ask": "hostapd"})
 def agent(
     *,
     ap: Annotated[

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 from apsteer.commands.options import service_option
@@ -24,9 +24,12 @@ _TLS_OPTIONS = {
 
 
 def with_security(
-    *rights: "Right", serves: bool = False
+    *rights: "Right", serves: bool = False, only_with: Mapping["Right", str] | None = None
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command the options, and pass them to it as its `security` parameter."""
+    """Give a command the options, and pass them to it as its `security` parameter.
+
+    A right in `only_with` has its token read only if that option of the command is given.
+    """
     declared = _TLS_OPTIONS | {
         f"{right}-token-file": ("FILE", f"The {right} token; or set APSTEER_{right.upper()}_TOKEN.")
         for right in rights
@@ -39,7 +42,11 @@ def with_security(
         @functools.wraps(command)
         def secured(**given: Any) -> None:
             ours = {parameter.name: given.pop(parameter.name) for parameter in added}
-            command(**given, security=_security(ours, rights))
+            unused = {right for right, option in (only_with or {}).items() if not given[option]}
+            for right in unused:
+                del ours[f"{right}_token_file"]
+            used = tuple(right for right in rights if right not in unused)
+            command(**given, security=_security(ours, used))
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != "security"]
         secured.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]

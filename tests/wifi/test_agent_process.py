@@ -19,7 +19,7 @@ from apsteer import Client
 from apsteer_agent.hostapd.uplink import PROFILE
 from apsteer_proto.v1 import report_pb2, report_pb2_grpc, wifi_pb2
 from apsteer_proto.wire import to_message
-from support.processes import ANY_PORT, ROOT, Process, scrape
+from support.processes import ANY_PORT, ROOT, Process, free_address, scrape
 from support.waiting import wait_until
 from wifi.air import APS, BSSIDS, READING, Air, replies
 
@@ -178,6 +178,16 @@ def test_an_ap_follows_its_hostapd_and_a_stop_leaves_nothing(
         reasons, ("not answer", "not running", "DISABLED", "no such"), strict=True
     ):
         assert cause in reason
+
+
+def test_only_a_real_aps_agent_reads_the_ask_token(start):
+    """Roles often share their variables, and an emulated AP's agent need not have that file."""
+    links = "--controller", free_address(), "--emulator", free_address(), "--metrics", "off"
+    missing = {"APSTEER_ASK_TOKEN_FILE": "no-such.token"}
+    assert start("agent", "--ap", "a", *links, env=missing).logged("agent ready")
+    real = start("agent", "--hostapd", "no-such-socket", *links, env=missing)
+    assert real.wait() == 2
+    assert "no-such.token" in real.stderr
 
 
 def test_a_bad_view_is_refused_with_its_cause(start_controller):
